@@ -76,15 +76,15 @@ func classifyNovelty(from *policy.Neighbor, path attrs.Path, n *rib.Novelty) fin
 }
 
 // find is classify with what the history and the settings add.
-func (t *Tracker) find(in *rib.Event, e *events.Event) finding {
+func (g *grouper) find(in *rib.Event, e *events.Event) finding {
 	f := classify(in)
-	f.path = t.examine(e.Prefix, in.Neighbor, e.Path, e.Time)
-	t.regroup(&f, e)
+	f.path = g.links.examine(e.Prefix, in.Neighbor, e.Path, e.Time)
+	g.regroup(&f, e)
 	f.cause.Own = f.cause.Own || in.Kind == rib.OwnPrefix
 
 	mayBeLowered := f.cause.Type == FalseOrigin && !f.cause.Own && in.Kind != rib.Rejected
-	linksKnown := t.learning.ready && !f.path.unusual()
-	if mayBeLowered && linksKnown && t.settings.Owners.Same(f.cause.Origin, originOf(e.TrustedPath)) {
+	linksKnown := g.links.ready && !f.path.unusual()
+	if mayBeLowered && linksKnown && g.settings.Owners.Same(f.cause.Origin, originOf(e.TrustedPath)) {
 		f.rank, f.sign = events.Info, SameOwner
 	}
 	return f

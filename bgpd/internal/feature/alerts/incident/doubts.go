@@ -24,51 +24,41 @@ type takeover struct {
 	link   history.Link
 }
 
-func (t *Tracker) doubtedLink(hops []attrs.ASN) (history.Link, bool) {
-	for i := len(hops) - 1; i > 0 && len(t.doubts.since) > 0; i-- {
-		link, _ := linkInto(hops, i)
-		if _, doubted := t.doubts.since[link]; doubted {
-			return link, true
-		}
-	}
-	return history.Link{}, false
-}
-
-// endDoubts is for a path that the operator has released.
-func (t *Tracker) endDoubts(path attrs.Path) {
-	hops := appendHops(nil, path)
-	for i := 1; i < len(hops); i++ {
-		link, _ := linkInto(hops, i)
-		delete(t.doubts.since, link)
-	}
+// takeovers follows the RIB's changes for routes over doubted links.
+type takeovers struct {
+	*common
+	incidents *register
+	links     *learner
+	queue     []takeover
+	trial     bool // the RIB's changes go to another Tracker; see Trial
 }
 
 // followRouteChanges asks the RIB for its changes only while a link is in doubt.
-func (t *Tracker) followRouteChanges(table *rib.RIB) {
+func (t *takeovers) followRouteChanges(table *rib.RIB) {
 	switch {
 	case t.trial:
-	case len(t.doubts.since) > 0:
+	case len(t.links.doubts.since) > 0:
 		table.OnRouteChange(t.routeChanged)
 	default:
 		table.OnRouteChange(nil)
 	}
 }
 
-func (t *Tracker) routeChanged(prefix netip.Prefix, path attrs.Path) {
+func (t *takeovers) routeChanged(prefix netip.Prefix, path attrs.Path) {
 	var buffer [16]attrs.ASN
 	hops := appendHops(buffer[:0], path)
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if link, doubted := t.doubtedLink(hops); doubted && len(t.takeovers) < maxTakeovers {
-		t.takeovers = append(t.takeovers, takeover{prefix, link})
+	if link, doubted := t.links.doubtedLink(hops); doubted && len(t.queue) < maxTakeovers {
+		t.queue = append(t.queue, takeover{prefix, link})
 		t.hooks.Wake()
 	}
 }
 
-// checkTakeover reports a trusted route over a doubted link, if it has taken the
+// checkNext reports a trusted route over a doubted link, if it has taken the
 // traffic of a route without that link. One that is not trusted yet has its own events.
-func (t *Tracker) checkTakeover(table *rib.RIB, now time.Time) {
-	next, ok := pop(t, &t.takeovers)
+func (t *takeovers) checkNext(table *rib.RIB, now time.Time) {
+	next, ok := pop(&t.mu, &t.queue)
 	if !ok {
 		return
 	}
@@ -95,19 +85,19 @@ func (t *Tracker) checkTakeover(table *rib.RIB, now time.Time) {
 		Time: now, Kind: events.TakesTraffic, Prefix: next.prefix, Neighbor: route.From.Address, Path: route.Set.Path(),
 		Link: next.link, TrustedPath: rivals.paths[0], Cover: rivals.cover,
 	}
-	r := t.join(e, activeKey(string(e.Kind), e.Prefix, e.Neighbor, e.Path), f, false)
+	r := t.incidents.join(e, activeKey(string(e.Kind), e.Prefix, e.Neighbor, e.Path), f, false)
 	if r == nil {
 		return // there was no room, so the link stays in doubt
 	}
-	delete(t.doubts.since, next.link)
-	t.learnPath(e.Prefix, e.Path, now)
-	t.raise(r, f.rank, e.Prefix, UnseenLink, Implausible)
+	delete(t.links.doubts.since, next.link)
+	t.links.learnPath(e.Prefix, e.Path, now)
+	t.incidents.raise(r, f.rank, e.Prefix, UnseenLink, Implausible)
 	if protected {
-		t.raise(r, events.Critical, e.Prefix, Protected)
+		t.incidents.raise(r, events.Critical, e.Prefix, Protected)
 	}
 	if name := t.space.watchOf(e.Prefix, rivals.paths, nil); name != "" {
 		r.noteWatch(name)
-		t.raise(r, events.Critical, e.Prefix, Watched)
+		t.incidents.raise(r, events.Critical, e.Prefix, Watched)
 	}
 	t.hooks.Emit(e)
 }

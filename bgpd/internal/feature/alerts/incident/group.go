@@ -20,6 +20,14 @@ const (
 	maxMarks = 8
 )
 
+// A grouper finds the cause of an event, and so its incident.
+type grouper struct {
+	*common
+	incidents *register
+	links     *learner
+	marked    map[history.Link]*record // see mark
+}
+
 // leakerMark stands for every link out of an AS.
 func leakerMark(as attrs.ASN) history.Link { return history.Link{as, 0} }
 
@@ -33,14 +41,14 @@ func (p *pathSigns) marks() []history.Link {
 }
 
 // regroup corrects the cause that an event has by itself.
-func (t *Tracker) regroup(f *finding, e *events.Event) {
+func (g *grouper) regroup(f *finding, e *events.Event) {
 	p := &f.path
 	f.alone = f.cause
 	if f.cause.Type == FalseOrigin {
-		f.cause.Own = t.space.isOwn(e.Prefix)
+		f.cause.Own = g.space.isOwn(e.Prefix)
 		return
 	}
-	if r := t.markedIncident(p); r != nil {
+	if r := g.markedIncident(p); r != nil {
 		f.cause, f.alone = r.Cause, r.Cause
 		return
 	}
@@ -61,25 +69,12 @@ func (t *Tracker) regroup(f *finding, e *events.Event) {
 	}
 }
 
-// separate moves a route that a survey has found fault with out of a new neighbour's
-// incident, and returns its own, or nil if there is no room.
-func (t *Tracker) separate(s *suspect, rank events.Rank, now time.Time) *record {
-	e := &t.scratch
-	*e = events.Event{
-		Time: now, Kind: s.Kind, Prefix: s.Prefix, Neighbor: s.Neighbor, Path: s.Path, Reason: s.Reason,
-		TrustedPath: s.TrustedPath, Cover: s.Cover, Origin: s.cause.Origin, Link: s.cause.Link,
-	}
-	r := t.join(e, s.Key, finding{cause: s.cause, rank: rank}, t.active[s.Key] != nil)
-	t.hooks.Emit(e)
-	return r
-}
-
-func (t *Tracker) markedIncident(p *pathSigns) *record {
-	if len(t.marked) == 0 || !p.unusual() {
+func (g *grouper) markedIncident(p *pathSigns) *record {
+	if len(g.marked) == 0 || !p.unusual() {
 		return nil
 	}
 	for _, mark := range p.marks() {
-		if r := t.marked[mark]; r != nil {
+		if r := g.marked[mark]; r != nil {
 			return r
 		}
 	}
@@ -88,44 +83,50 @@ func (t *Tracker) markedIncident(p *pathSigns) *record {
 
 // mark lets later routes find an incident by the links of its first, and then keeps
 // only the links that all its routes have. The incident is named after one of those.
-func (t *Tracker) mark(r *record, p *pathSigns) {
+func (g *grouper) mark(r *record, p *pathSigns) {
 	suspicious := p.hasValley() || p.hasImplausible()
 	if r.Type != NewLink || len(r.marks) == 0 && !suspicious {
 		return
 	}
 	marks := p.marks()
 	if len(r.marks) == 0 {
-		r.marks = slices.DeleteFunc(marks, func(mark history.Link) bool { return t.marked[mark] != nil })
+		r.marks = slices.DeleteFunc(marks, func(mark history.Link) bool { return g.marked[mark] != nil })
 		for _, mark := range r.marks {
-			t.marked[mark] = r
+			g.marked[mark] = r
 		}
 		return
 	}
-	shared := slices.DeleteFunc(marks, func(mark history.Link) bool { return t.marked[mark] != r })
+	shared := slices.DeleteFunc(marks, func(mark history.Link) bool { return g.marked[mark] != r })
 	if len(shared) == 0 || len(shared) == len(r.marks) {
 		return
 	}
-	t.unmark(r)
+	g.unmark(r)
 	r.marks = shared
 	for _, mark := range shared {
-		t.marked[mark] = r
+		g.marked[mark] = r
 	}
 	stillNamed := slices.Contains(shared, history.Link(r.Link)) || slices.Contains(shared, leakerMark(r.Link[0]))
 	renamed := Cause{Type: NewLink, Link: shared[0]}
 	if shared[0] == leakerMark(p.valley[0]) {
 		renamed.Link = p.valley
 	}
-	if !stillNamed && t.open[renamed] == nil {
-		delete(t.open, r.Cause)
-		r.Cause, t.open[renamed] = renamed, r
+	if !stillNamed && g.incidents.open[renamed] == nil {
+		delete(g.incidents.open, r.Cause)
+		r.Cause, g.incidents.open[renamed] = renamed, r
 	}
 }
 
-func (t *Tracker) unmark(r *record) {
+func (g *grouper) unmark(r *record) {
 	for _, mark := range r.marks {
-		delete(t.marked, mark)
+		delete(g.marked, mark)
 	}
 	r.marks = nil
+}
+
+// forget is for an incident that closes.
+func (g *grouper) forget(r *record) {
+	g.unmark(r)
+	r.leaked = nil
 }
 
 // A leakedPrefix is one that came through a valley.
@@ -136,7 +137,7 @@ type leakedPrefix struct {
 
 // countLeak raises an incident to High when it has enough prefixes in a valley. BGP
 // need not prefer any of them here: they draw traffic elsewhere, and may do so here later.
-func (t *Tracker) countLeak(r *record, e *events.Event, p *pathSigns) {
+func (g *grouper) countLeak(r *record, e *events.Event, p *pathSigns) {
 	if r.Type != NewLink || !p.hasValley() || e.DAS || slices.Contains(r.Signs, Leak) {
 		return
 	}
@@ -145,6 +146,6 @@ func (t *Tracker) countLeak(r *record, e *events.Event, p *pathSigns) {
 	r.leaked = append(r.leaked, leakedPrefix{key, e.Time})
 	if len(r.leaked) >= leakPrefixes {
 		r.leaked = nil
-		t.raise(r, events.High, r.Prefix, Valley, Leak)
+		g.incidents.raise(r, events.High, r.Prefix, Valley, Leak)
 	}
 }

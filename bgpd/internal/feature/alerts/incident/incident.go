@@ -1,11 +1,17 @@
 // Package incident groups events by their cause and ranks them, so that a
 // person sees the few that matter among thousands of harmless holds.
 //
-// Observe and Raise put each event into an incident at once, by its cause
-// (classify.go, group.go) and by what the history says of its path (paths.go). Work
-// does the rest later: it has routes assessed against the table (survey.go, assess.go),
-// teaches the history (learn.go), follows doubted links (doubts.go), reports what
-// opened, rose in rank or is about to be trusted (checks.go), and gives the one all-clear.
+// Observe and Raise put each event into an incident at once, and Work does the rest
+// later. The [Tracker] only passes them to its parts, which each own their state and
+// use only those above them:
+//
+//   - register (register.go, report.go): the incidents, their reports and the one all-clear
+//   - learner (learn.go, paths.go): the history of links, and what it says of a path
+//   - grouper (classify.go, group.go): the cause of an event
+//   - surveyor (survey.go, assess.go): the rank that a route earns against the table
+//   - takeovers (doubts.go): doubted links that come to take traffic
+//   - reminders (reminders.go): urgent routes that are about to be trusted
+//   - denials (denials.go): denied routes that still fool a neighbour
 //
 // The package has no sockets and no clock, so a replay drives it as the daemon does.
 package incident
@@ -127,7 +133,7 @@ type record struct {
 
 	clearAt    time.Time            // when it closes if it stays quiet
 	booked     [numChecks]time.Time // its earliest timer of each kind, if it has one
-	unreported bool                 // it is in Tracker.unreported
+	unreported bool                 // it is in register.unreported
 
 	inShare bool      // it counts against the victimShare of victim
 	victim  attrs.ASN // the trusted origin of its first prefix
@@ -138,17 +144,8 @@ type record struct {
 	candidates          []suspect      // routes that are High if they are still there at lastsAt
 	disputes            []history.Link // of those routes
 	lastsAt             time.Time
-	marks               []history.Link // its keys in Tracker.marked
+	marks               []history.Link // its keys in grouper.marked
 	leaked              []leakedPrefix
-}
-
-// snapshot returns a copy that shares nothing that will change.
-func (t *Tracker) snapshot(r *record) Incident {
-	inc := r.Incident
-	inc.Signs, inc.Neighbors, inc.Evidence = slices.Clone(r.Signs), slices.Clone(r.Neighbors), slices.Clone(r.Evidence)
-	inc.Watches = slices.Clone(r.Watches)
-	inc.Summary, inc.Names = summarize(&inc, t.settings.Owners), namesOf(&inc, t.settings.Owners)
-	return inc
 }
 
 func newEvidence(e *events.Event, key uint64) Evidence {

@@ -20,8 +20,12 @@ const (
 	convergencePoll = time.Second
 )
 
-// learning is the state of reading the table.
-type learning struct {
+// A learner keeps the history, and says what it holds against a path.
+type learner struct {
+	*common
+	history *history.History
+	doubts  linkLog // see doubts.go
+
 	ready     bool        // the history is complete enough to judge by
 	read      bool        // the whole table has been read in this run
 	sawWarmUp bool        // in this run
@@ -31,43 +35,42 @@ type learning struct {
 }
 
 // learn reads a slice of the table, if that is due.
-func (t *Tracker) learn(table *rib.RIB, now time.Time) {
-	cursor := t.learningCursor(table, now)
+func (l *learner) learn(table *rib.RIB, now time.Time) {
+	cursor := l.learningCursor(table, now)
 	if cursor == nil {
 		return
 	}
 	more := table.Walk(cursor, learnSlice, func(dest *rib.Destination) bool {
-		t.mu.Lock()
-		defer t.mu.Unlock()
+		l.mu.Lock()
+		defer l.mu.Unlock()
 		for i := range dest.Routes {
 			if route := &dest.Routes[i]; route.Trusted {
-				t.learnPath(dest.Prefix, route.Set.Path(), now)
+				l.learnPath(dest.Prefix, route.Set.Path(), now)
 			}
 		}
 		for _, remembered := range dest.Remembered {
-			t.learnPath(dest.Prefix, remembered.Path, now)
+			l.learnPath(dest.Prefix, remembered.Path, now)
 		}
 		return true
 	})
 	if more {
 		return
 	}
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.learning.ready, t.learning.read = true, true
-	t.learning.cursor, t.learning.next = nil, now.Add(relearnInterval)
-	t.doubts.forgetBefore(now.Add(-history.Retention))
-	if t.hooks.Learnt != nil {
-		t.hooks.Learnt()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.ready, l.read = true, true
+	l.cursor, l.next = nil, now.Add(relearnInterval)
+	l.doubts.forgetBefore(now.Add(-history.Retention))
+	if l.hooks.Learnt != nil {
+		l.hooks.Learnt()
 	}
 }
 
 // learningCursor returns where to read on, or nil if it is not the time. A table
 // that is still being loaded would make true links look new.
-func (t *Tracker) learningCursor(table *rib.RIB, now time.Time) *rib.Cursor {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	l := &t.learning
+func (l *learner) learningCursor(table *rib.RIB, now time.Time) *rib.Cursor {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	if l.off || l.next.After(now) {
 		return nil
 	}
@@ -75,7 +78,7 @@ func (t *Tracker) learningCursor(table *rib.RIB, now time.Time) *rib.Cursor {
 	case l.cursor != nil:
 	case stats.WarmingUp:
 		l.sawWarmUp, l.next = true, now.Add(stats.WarmUpLeft)
-	case !l.sawWarmUp && t.hooks.Converged != nil && !t.hooks.Converged():
+	case !l.sawWarmUp && l.hooks.Converged != nil && !l.hooks.Converged():
 		l.next = now.Add(convergencePoll)
 	default:
 		l.cursor, l.next = new(rib.Cursor), time.Time{}
@@ -84,21 +87,40 @@ func (t *Tracker) learningCursor(table *rib.RIB, now time.Time) *rib.Cursor {
 }
 
 // learnReleased takes in a path that has become trusted, without waiting for the next reading.
-func (t *Tracker) learnReleased(e *rib.Event) {
+func (l *learner) learnReleased(e *rib.Event) {
 	if e.Kind != rib.Released {
 		return
 	}
 	if e.Grounds == rib.ByOperator {
-		t.endDoubts(e.Path)
+		l.endDoubts(e.Path)
 	}
-	t.learnPath(e.Prefix, e.Path, e.Time)
+	l.learnPath(e.Prefix, e.Path, e.Time)
 }
 
 // learnPath leaves out a path over a doubted link, which would vouch for itself.
-func (t *Tracker) learnPath(prefix netip.Prefix, path attrs.Path, now time.Time) {
+func (l *learner) learnPath(prefix netip.Prefix, path attrs.Path, now time.Time) {
 	var buffer [16]attrs.ASN
 	hops := appendHops(buffer[:0], path)
-	if _, doubted := t.doubtedLink(hops); !doubted && !t.learning.off {
-		t.history.Learn(prefix, hops, now)
+	if _, doubted := l.doubtedLink(hops); !doubted && !l.off {
+		l.history.Learn(prefix, hops, now)
+	}
+}
+
+func (l *learner) doubtedLink(hops []attrs.ASN) (history.Link, bool) {
+	for i := len(hops) - 1; i > 0 && len(l.doubts.since) > 0; i-- {
+		link, _ := linkInto(hops, i)
+		if _, doubted := l.doubts.since[link]; doubted {
+			return link, true
+		}
+	}
+	return history.Link{}, false
+}
+
+// endDoubts is for a path that the operator has released.
+func (l *learner) endDoubts(path attrs.Path) {
+	hops := appendHops(nil, path)
+	for i := 1; i < len(hops); i++ {
+		link, _ := linkInto(hops, i)
+		delete(l.doubts.since, link)
 	}
 }

@@ -208,7 +208,7 @@ func TestAFloodOfOriginsHidesNoOtherHijack(t *testing.T) {
 		Novelty: rib.Novelty{Cause: rib.NewOrigin, First: policy.Component{Origin: true}, Trusted: r.path("64501 64512")},
 	})
 	for _, cause := range []Cause{{Type: FalseOrigin, Origin: 64666}, {Type: "rpki-source", Subject: "cache"}} {
-		if r.tracker.open[cause] == nil {
+		if r.tracker.incidents.open[cause] == nil {
 			t.Errorf("no incident for %+v", cause)
 		}
 	}
@@ -229,7 +229,7 @@ func BenchmarkStorm(b *testing.B) {
 	for b.Loop() {
 		ring := events.NewRing(8192)
 		tracker = New(Settings{Quiet: quiet}, Hooks{Emit: ring.Add})
-		tracker.learning.ready = true // so that each path is held against the history
+		tracker.links.ready = true // so that each path is held against the history
 		storm(tracker, rib.Quarantined, size, 1)
 	}
 	b.ReportMetric(float64(cpuTime(b)-start)/float64(b.N*size), "cpu-ns/event")

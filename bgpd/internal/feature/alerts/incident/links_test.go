@@ -181,8 +181,8 @@ func TestHistoryAndDoubtsOutliveARestart(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	if from := r.path("64502 64540 64700"); r.tracker.history.Len() != old.history.Len() || r.tracker.Unusual(nil, from) {
-		t.Errorf("%d links of %d came back", r.tracker.history.Len(), old.history.Len())
+	if from := r.path("64502 64540 64700"); r.tracker.links.history.Len() != old.links.history.Len() || r.tracker.Unusual(nil, from) {
+		t.Errorf("%d links of %d came back", r.tracker.links.history.Len(), old.links.history.Len())
 	}
 	r.wait(0)
 	r.announce(part, backup)

@@ -49,39 +49,30 @@ func linkInto(hops []attrs.ASN, i int) (_ history.Link, ok bool) {
 	return history.Link{hops[i-1], hops[i]}, hops[i-1] != 0 && hops[i] != 0
 }
 
-// Unusual reports whether a path has a link that the history lacks, or looks
-// leaked. It suits rib.Config.Unusual.
-func (t *Tracker) Unusual(from *policy.Neighbor, path attrs.Path) bool {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	p := t.examine(netip.Prefix{}, from, path, time.Time{})
-	return p.unusual()
-}
-
 // examine holds a path against the history. It finds nothing until the table has
 // been read once. Without a prefix, it finds only what unusual needs.
-func (t *Tracker) examine(prefix netip.Prefix, from *policy.Neighbor, path attrs.Path, now time.Time) (p pathSigns) {
-	if !t.learning.ready || path.IsEmpty() {
+func (l *learner) examine(prefix netip.Prefix, from *policy.Neighbor, path attrs.Path, now time.Time) (p pathSigns) {
+	if !l.ready || path.IsEmpty() {
 		return p
 	}
 	var buffer [16]attrs.ASN
 	hops := appendHops(buffer[:0], path)
-	p.newNeighbor = prefix.IsValid() && hops[0] != 0 && !t.history.WasNeighbor(hops[0], now.Add(-neighborMemory))
+	p.newNeighbor = prefix.IsValid() && hops[0] != 0 && !l.history.WasNeighbor(hops[0], now.Add(-neighborMemory))
 	for i := len(hops) - 1; i > 0; i-- {
 		link, ok := linkInto(hops, i)
-		if !ok || t.history.Has(link) {
+		if !ok || l.history.Has(link) {
 			continue
 		}
-		if t.isValley(from, hops, i-1) {
+		if l.isValley(from, hops, i-1) {
 			p.valley = link // the one nearest to us counts: beyond it, the route may climb on
 		}
-		if t.history.Has(link.Reverse()) {
+		if l.history.Has(link.Reverse()) {
 			continue
 		}
 		p.unseen = append(p.unseen, link)
 		// Nothing is known yet of a new neighbour's links, and a provider of ours is a likely one for anybody.
 		explained := i == 1 && (p.newNeighbor || !givesNoTransit(from))
-		if prefix.IsValid() && !p.hasImplausible() && !explained && !t.plausible(link, prefix) {
+		if prefix.IsValid() && !p.hasImplausible() && !explained && !l.plausible(link, prefix) {
 			p.implausible = link
 		}
 	}
@@ -91,27 +82,27 @@ func (t *Tracker) examine(prefix netip.Prefix, from *policy.Neighbor, path attrs
 // plausible reports whether anything speaks for a link that the history lacks. Most
 // true ones are a backup provider that comes into use: it has more customers than the
 // AS behind it has links, or already serves addresses nearby, or the two share a local provider.
-func (t *Tracker) plausible(link history.Link, prefix netip.Prefix) bool {
-	h := t.history
+func (l *learner) plausible(link history.Link, prefix netip.Prefix) bool {
+	h := l.history
 	return h.Downstreams(link[0]) > h.Degree(link[1]) || h.SeenNearby(link[0], prefix) || h.ShareSmallNeighbor(link[0], link[1])
 }
 
 // isValley reports whether hops[i] seems to be a customer of the ASes on both sides.
 // The caller has found that it never passed on a route from the next one before.
-func (t *Tracker) isValley(from *policy.Neighbor, hops []attrs.ASN, i int) bool {
+func (l *learner) isValley(from *policy.Neighbor, hops []attrs.ASN, i int) bool {
 	middle, source := hops[i], hops[i+1]
-	if t.settings.Owners.Same(middle, source) && t.history.Has(history.Link{source, middle}) {
+	if l.settings.Owners.Same(middle, source) && l.history.Has(history.Link{source, middle}) {
 		return false
 	}
-	size, isStub := t.history.Degree(middle), t.history.Downstreams(middle) == 0
+	size, isStub := l.history.Degree(middle), l.history.Downstreams(middle) == 0
 	smallerThan := func(as attrs.ASN) bool {
-		return isStub && t.history.Downstreams(as) > 0 || max(size, 1)*farSmaller <= t.history.Degree(as)
+		return isStub && l.history.Downstreams(as) > 0 || max(size, 1)*farSmaller <= l.history.Degree(as)
 	}
-	belowSource := t.history.Has(history.Link{source, middle}) || smallerThan(source)
+	belowSource := l.history.Has(history.Link{source, middle}) || smallerThan(source)
 	if i == 0 { // the AS on the other side is ours
 		return belowSource && givesNoTransit(from)
 	}
-	belowReceiver := t.history.Has(history.Link{hops[i-1], middle}) || smallerThan(hops[i-1])
+	belowReceiver := l.history.Has(history.Link{hops[i-1], middle}) || smallerThan(hops[i-1])
 	return belowSource && belowReceiver
 }
 

@@ -25,26 +25,11 @@ type Stats struct {
 func (t *Tracker) Stats() Stats {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	s := t.stats
-	for _, r := range t.open {
+	s := t.incidents.stats
+	for _, r := range t.incidents.open {
 		s.Open[r.Rank]++
 	}
 	return s
-}
-
-func (t *Tracker) records(yield func(*record) bool) {
-	for _, r := range t.open {
-		if !yield(r) {
-			return
-		}
-	}
-	for _, list := range t.closed {
-		for _, r := range list {
-			if !yield(r) {
-				return
-			}
-		}
-	}
 }
 
 // List yields the incidents: open before closed, then by rank, then the newest
@@ -53,7 +38,7 @@ func (t *Tracker) List(now time.Time) iter.Seq[Incident] {
 	return func(yield func(Incident) bool) {
 		for _, r := range t.ordered(now) {
 			t.mu.Lock()
-			inc := t.snapshot(r)
+			inc := t.incidents.snapshot(r)
 			t.mu.Unlock()
 			if !yield(inc) {
 				return
@@ -69,8 +54,8 @@ func (t *Tracker) ordered(now time.Time) []*record {
 	}
 	var places []place
 	t.mu.Lock()
-	t.forget(now)
-	for r := range t.records {
+	t.incidents.forget(now)
+	for r := range t.incidents.records {
 		if r.State == Closed {
 			places = append(places, place{int(r.Rank), r})
 		} else {
@@ -92,10 +77,10 @@ func (t *Tracker) ordered(now time.Time) []*record {
 func (t *Tracker) Get(id uint64, now time.Time) (Incident, bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.forget(now)
-	for r := range t.records {
+	t.incidents.forget(now)
+	for r := range t.incidents.records {
 		if r.ID == id {
-			return t.snapshot(r), true
+			return t.incidents.snapshot(r), true
 		}
 	}
 	return Incident{}, false
@@ -107,11 +92,11 @@ func (t *Tracker) Of(prefix netip.Prefix, route *rib.Route) (uint64, events.Rank
 	path := route.Set.Path()
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	r := t.active[activeKey("", prefix, route.From.Address, path)]
+	r := t.incidents.active[activeKey("", prefix, route.From.Address, path)]
 	if r == nil && route.Novelty.Cause != rib.NoCause {
 		in := rib.Event{Kind: rib.Suspicious, Neighbor: route.From, Path: path, Novelty: route.Novelty}
 		e := events.Event{Time: route.Since, Kind: events.Suspicious, Prefix: prefix, Path: path, TrustedPath: route.Novelty.Trusted}
-		r = t.open[t.find(&in, &e).cause]
+		r = t.incidents.open[t.grouper.find(&in, &e).cause]
 	}
 	if r == nil {
 		return 0, 0

@@ -35,7 +35,7 @@ type header struct {
 func (t *Tracker) Save(dir *state.Dir, now time.Time, final bool) error {
 	records := t.ordered(now)
 	t.mu.Lock()
-	h := header{t.nextID, t.doubts.list()}
+	h := header{t.incidents.nextID, t.links.doubts.list()}
 	t.mu.Unlock()
 	if !final {
 		h.NextID += idReserve
@@ -45,7 +45,7 @@ func (t *Tracker) Save(dir *state.Dir, now time.Time, final bool) error {
 		err := lines.Encode(h)
 		for i := 0; err == nil && i < len(records); i++ {
 			t.mu.Lock()
-			r := record{Incident: t.snapshot(records[i]), Reported: records[i].Reported, RemindedOf: records[i].RemindedOf,
+			r := record{Incident: t.incidents.snapshot(records[i]), Reported: records[i].Reported, RemindedOf: records[i].RemindedOf,
 				PrefixKeys: slices.Clone(records[i].PrefixKeys)}
 			t.mu.Unlock()
 			err = lines.Encode(&r)
@@ -77,28 +77,28 @@ func (t *Tracker) Load(dir *state.Dir, now time.Time) error {
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.nextID = max(h.NextID, 1)
+	t.incidents.nextID = max(h.NextID, 1)
 	for _, d := range h.Doubts {
-		t.doubts.add(d.Link, d.Since)
+		t.links.doubts.add(d.Link, d.Since)
 	}
 	slices.SortFunc(records, func(a, b *record) int { return a.End.Compare(b.End) })
 	for _, r := range records {
-		t.restore(r, now.UTC())
+		t.incidents.restore(r, now.UTC())
 	}
-	t.forget(now)
+	t.incidents.forget(now)
 	return nil
 }
 
-func (t *Tracker) restore(r *record, now time.Time) {
-	t.nextID = max(t.nextID, r.ID+1)
+func (reg *register) restore(r *record, now time.Time) {
+	reg.nextID = max(reg.nextID, r.ID+1)
 	if r.State == Closed {
-		t.closed[r.Rank] = append(t.closed[r.Rank], r)
+		reg.closed[r.Rank] = append(reg.closed[r.Rank], r)
 		return
 	}
 	// The first release did not set Own, and kept our prefixes and others' in one incident.
-	mixed := slices.ContainsFunc(r.Evidence, func(ev Evidence) bool { return !t.space.isOwn(ev.Prefix) })
+	mixed := slices.ContainsFunc(r.Evidence, func(ev Evidence) bool { return !reg.space.isOwn(ev.Prefix) })
 	r.Own = r.Own || slices.Contains(r.Signs, OwnPrefix) && !mixed
-	wait := t.settings.Quiet
+	wait := reg.settings.Quiet
 	if r.Active > 0 {
 		wait = max(wait, restartGrace)
 	}
@@ -106,10 +106,10 @@ func (t *Tracker) restore(r *record, now time.Time) {
 	for i := range r.Evidence {
 		r.Evidence[i].Active = false
 	}
-	t.open[r.Cause] = r
-	t.goQuiet(r, now.Add(wait))
+	reg.open[r.Cause] = r
+	reg.goQuiet(r, now.Add(wait))
 	if r.Reported != r.Rank {
-		r.unreported, t.unreported = true, append(t.unreported, r)
+		r.unreported, reg.unreported = true, append(reg.unreported, r)
 	}
 }
 
@@ -121,7 +121,7 @@ func (t *Tracker) LoadHistory(dir *state.Dir) error {
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.history, t.learning.ready = loaded, loaded.Len() > 0
+	t.links.history, t.links.ready = loaded, loaded.Len() > 0
 	return nil
 }
 
@@ -129,11 +129,11 @@ func (t *Tracker) LoadHistory(dir *state.Dir) error {
 // seen the whole table is not saved, since the next run would judge by it.
 func (t *Tracker) SaveHistory(dir *state.Dir, now time.Time) error {
 	t.mu.Lock()
-	complete := t.learning.read
+	complete := t.links.read
 	t.mu.Unlock()
 	if !complete {
 		return nil
 	}
-	t.history.Expire(now)
-	return t.history.Save(dir)
+	t.links.history.Expire(now)
+	return t.links.history.Save(dir)
 }

@@ -38,8 +38,17 @@ type survey struct {
 	suspect suspect
 }
 
-// planSurvey is for a route that has joined an incident.
-func (t *Tracker) planSurvey(r *record, e *events.Event, key uint64, f *finding) {
+// A surveyor holds the surveys that wait, and adds their verdicts to the incidents.
+type surveyor struct {
+	*common
+	incidents *register
+	links     *learner
+	queue     []survey
+	disputes  linkLog // of incidents that have closed
+}
+
+// plan is for a route that has joined an incident.
+func (sv *surveyor) plan(r *record, e *events.Event, key uint64, f *finding) {
 	if !e.Prefix.IsValid() || e.Path.IsEmpty() {
 		return
 	}
@@ -47,14 +56,14 @@ func (t *Tracker) planSurvey(r *record, e *events.Event, key uint64, f *finding)
 	odd := f.newOrigin || f.path.unusual()
 	watch := ""
 	if odd {
-		watch = t.space.watchOf(e.Prefix, trusted, nil)
+		watch = sv.space.watchOf(e.Prefix, trusted, nil)
 	}
-	guarded := watch != "" && !slices.Contains(r.Watches, watch) || f.newOrigin && r.Rank < events.Critical && t.space.customerOf(trusted) != 0
+	guarded := watch != "" && !slices.Contains(r.Watches, watch) || f.newOrigin && r.Rank < events.Critical && sv.space.customerOf(trusted) != 0
 	mayRise := r.Rank < events.High && (f.cause.Type == FalseOrigin || f.cause.Type == NewLink && e.Kind == events.Rejected)
-	_, doubted := t.doubts.since[f.path.implausible]
+	_, doubted := sv.links.doubts.since[f.path.implausible]
 	mayBeForged := f.path.hasImplausible() && (r.Rank < events.High || !doubted)
 	// The event shows one trusted path at most, and another may be a customer's or a watched origin's.
-	mayBeGuarded := odd && r.evidence(key) != nil && len(t.space.byOrigin)+len(t.space.customers) > 0
+	mayBeGuarded := odd && r.evidence(key) != nil && len(sv.space.byOrigin)+len(sv.space.customers) > 0
 
 	room, incidentRoom := maxSurveys, maxIncidentSurveys
 	switch {
@@ -66,47 +75,47 @@ func (t *Tracker) planSurvey(r *record, e *events.Event, key uint64, f *finding)
 	case !mayRise && !mayBeForged && !mayBeGuarded:
 		return
 	}
-	if len(t.surveys) < room && r.surveying < incidentRoom {
-		t.queueSurvey(r, suspect{Evidence: newEvidence(e, key), pathSigns: f.path, cause: cmp.Or(f.alone, f.cause), newOrigin: f.newOrigin, sameOwner: f.sign == SameOwner})
+	if len(sv.queue) < room && r.surveying < incidentRoom {
+		sv.enqueue(r, suspect{Evidence: newEvidence(e, key), pathSigns: f.path, cause: cmp.Or(f.alone, f.cause), newOrigin: f.newOrigin, sameOwner: f.sign == SameOwner})
 	}
 }
 
-func (t *Tracker) queueSurvey(r *record, s suspect) {
-	t.surveys = append(t.surveys, survey{r, s})
+func (sv *surveyor) enqueue(r *record, s suspect) {
+	sv.queue = append(sv.queue, survey{r, s})
 	r.surveying++
-	t.hooks.Wake()
+	sv.hooks.Wake()
 }
 
 // surveyNext reads the table unlocked, because reading it can raise events.
-func (t *Tracker) surveyNext(table *rib.RIB, now time.Time) {
-	s, ok := pop(t, &t.surveys)
+func (sv *surveyor) surveyNext(table *rib.RIB, now time.Time) {
+	s, ok := pop(&sv.mu, &sv.queue)
 	if !ok {
 		return
 	}
-	t.mu.Lock()
-	a := assessment{suspect: &s.suspect, table: table, history: t.history, space: t.space}
-	t.mu.Unlock()
+	sv.mu.Lock()
+	a := assessment{suspect: &s.suspect, table: table, history: sv.links.history, space: sv.space}
+	sv.mu.Unlock()
 	a.run()
 
-	t.mu.Lock()
-	defer t.mu.Unlock()
+	sv.mu.Lock()
+	defer sv.mu.Unlock()
 	s.record.surveying--
 	s.record.surveyed++
 	if a.doubt {
-		t.doubts.add(a.implausible, now)
+		sv.links.doubts.add(a.implausible, now)
 	}
 	if a.rank != 0 && s.record.State != Closed {
-		t.apply(s.record, &s.suspect, &a.verdict, now)
+		sv.apply(s.record, &s.suspect, &a.verdict, now)
 	}
 }
 
 // apply adds the verdict on one route to its incident.
-func (t *Tracker) apply(r *record, s *suspect, v *verdict, now time.Time) {
+func (sv *surveyor) apply(r *record, s *suspect, v *verdict, now time.Time) {
 	if s.TrustedPath.IsEmpty() && len(v.rivals.paths) > 0 {
 		s.TrustedPath, s.Cover = v.rivals.paths[0].Clone(), v.rivals.cover
 	}
 	if r.Type == NewNeighbor {
-		r = t.separate(s, v.rank, now)
+		r = sv.separate(s, v.rank, now)
 		if r == nil {
 			return
 		}
@@ -118,29 +127,42 @@ func (t *Tracker) apply(r *record, s *suspect, v *verdict, now time.Time) {
 		}
 	}
 	if v.dispute != (history.Link{}) && max(v.rank, r.Rank) < events.High {
-		t.awaitLasting(r, s, v, now)
+		sv.awaitLasting(r, s, v, now)
 	}
 	if v.watch != "" {
 		r.noteWatch(v.watch)
 	}
-	rose := t.raise(r, v.rank, s.Prefix, v.signs...)
+	rose := sv.incidents.raise(r, v.rank, s.Prefix, v.signs...)
 	ev := r.evidence(s.Key)
 	if ev == nil && rose {
 		ev = r.addEvidence(s.Evidence)
-		ev.Active, ev.Count = t.active[s.Key] == r, 1
+		ev.Active, ev.Count = sv.incidents.active[s.Key] == r, 1
 	}
 	if ev != nil {
 		ev.TrustedPath, ev.Cover = s.TrustedPath, s.Cover
 	}
 }
 
+// separate moves a route that a survey has found fault with out of a new neighbour's
+// incident, and returns its own, or nil if there is no room.
+func (sv *surveyor) separate(s *suspect, rank events.Rank, now time.Time) *record {
+	e := &sv.scratch
+	*e = events.Event{
+		Time: now, Kind: s.Kind, Prefix: s.Prefix, Neighbor: s.Neighbor, Path: s.Path, Reason: s.Reason,
+		TrustedPath: s.TrustedPath, Cover: s.Cover, Origin: s.cause.Origin, Link: s.cause.Link,
+	}
+	r := sv.incidents.join(e, s.Key, finding{cause: s.cause, rank: rank}, sv.incidents.active[s.Key] != nil)
+	sv.hooks.Emit(e)
+	return r
+}
+
 // awaitLasting raises a verdict to High if the incident has had such routes for long
 // enough. The wait is the incident's, so a route cannot escape by flapping.
-func (t *Tracker) awaitLasting(r *record, s *suspect, v *verdict, now time.Time) {
+func (sv *surveyor) awaitLasting(r *record, s *suspect, v *verdict, now time.Time) {
 	wait := lastingWait
-	last, repeated := t.disputes.since[v.dispute]
+	last, repeated := sv.disputes.since[v.dispute]
 	switch {
-	case t.history.Len() < smallHistory:
+	case sv.links.history.Len() < smallHistory:
 		wait = 0
 	case repeated && now.Sub(last) < repeatMemory:
 		wait = repeatWait
@@ -154,15 +176,15 @@ func (t *Tracker) awaitLasting(r *record, s *suspect, v *verdict, now time.Time)
 		v.add(events.High)
 		return
 	}
-	if due := now.Add(min(wait, t.settings.QuarantineTime/reminderShare)); r.lastsAt.IsZero() || due.Before(r.lastsAt) {
+	if due := now.Add(min(wait, sv.settings.QuarantineTime/reminderShare)); r.lastsAt.IsZero() || due.Before(r.lastsAt) {
 		r.lastsAt = due
-		t.book(r, checkLasting, due)
+		sv.incidents.timers.book(r, checkLasting, due)
 	}
 	if !now.Before(r.lastsAt) {
 		v.add(events.High, Lasting)
 		return
 	}
-	r.candidates = slices.DeleteFunc(r.candidates, func(c suspect) bool { return c.Key == s.Key || t.active[c.Key] != r })
+	r.candidates = slices.DeleteFunc(r.candidates, func(c suspect) bool { return c.Key == s.Key || sv.incidents.active[c.Key] != r })
 	if len(r.candidates) == maxCandidates {
 		r.candidates = r.candidates[:maxCandidates-1]
 	}
@@ -170,11 +192,19 @@ func (t *Tracker) awaitLasting(r *record, s *suspect, v *verdict, now time.Time)
 }
 
 // surveyCandidates has the routes that were waited for assessed again.
-func (t *Tracker) surveyCandidates(r *record) {
+func (sv *surveyor) surveyCandidates(r *record) {
 	for _, s := range r.candidates {
-		t.queueSurvey(r, s)
+		sv.enqueue(r, s)
 	}
 	r.candidates = nil
+}
+
+// rememberDisputes is for an incident that closes.
+func (sv *surveyor) rememberDisputes(r *record) {
+	for _, dispute := range r.disputes {
+		sv.disputes.renew(dispute, r.clearAt)
+	}
+	r.candidates, r.disputes = nil, nil
 }
 
 func (r *record) noteVictim(origin attrs.ASN) {
