@@ -88,6 +88,9 @@ func printIncident(w io.Writer, inc alerts.Answered) error {
 	t = term.NewTable(w, "PREFIX", "NEIGHBOR", "PATH", "TRUSTED PATH", "KIND", "TIMES", "NOW", "REASON")
 	for _, ev := range inc.Evidence {
 		from := unlessZero(ev.Neighbor)
+		if ev.VantagePoints > 0 {
+			from = term.Count(ev.VantagePoints, "vantage point")
+		}
 		if ev.Border.IsValid() {
 			from += ", judged by " + ev.Border.String()
 		}
@@ -139,7 +142,8 @@ func eventLine(e events.Event) string {
 	line := fmt.Sprintf("%s  %-15s", clockTime(e.Time), e.Kind)
 	for _, part := range [][2]string{
 		{"", unlessZero(e.Prefix)}, {"neighbor ", unlessZero(e.Neighbor)}, {"border ", unlessZero(e.Border)}, {"path ", e.Path.String()}, {"", e.Reason},
-		{"incident ", unlessZero(e.Incident)}, {"", unlessZero(e.Rank)}, {"events: ", unlessZero(e.Missed)}, {"", e.Detail},
+		{"incident ", unlessZero(e.Incident)}, {"", unlessZero(e.Rank)}, {"events: ", unlessZero(e.Missed)},
+		{"vantage points: ", unlessZero(e.VantagePoints)}, {"", e.Detail},
 	} {
 		if part[1] != "" {
 			line += "  " + part[0] + part[1]

@@ -10,6 +10,9 @@ import (
 // Decisions is what the operators of the AS have decided. It may be called inside Do.
 func (d *Daemon) Decisions() *decisions.Ledger { return d.decisions.Ledger() }
 
+// Announcements is part of host.Host.
+func (d *Daemon) Announcements() *decisions.Announcements { return d.announcer.Decisions() }
+
 // Commit stores a decision of our own operator's, puts it into effect, and shares it.
 type Commit func(*decisions.Record, *effect.Effect) error
 

@@ -75,6 +75,12 @@ type Event struct {
 	Lasting bool `json:"-"`
 	Ends    Kind `json:"ends,omitempty"`
 
+	// Source names the service by which an alarm was seen from afar, and VantagePoints
+	// counts the routers there that see it. Such an alarm has incidents of its own
+	// Kind. It lasts until an event Ends it, whose Reason is the outcome.
+	Source        string `json:"source,omitempty"`
+	VantagePoints int    `json:"vantage_points,omitempty"`
+
 	DAS           bool   `json:"das,omitempty"`           // Path came in DAS_PATH
 	AlertOnly     bool   `json:"alert_only,omitempty"`    // the rejected route is used all the same
 	Authenticated *bool  `json:"authenticated,omitempty"` // of a traceback alarm

@@ -42,6 +42,8 @@ type Host interface {
 	Raise(events.Event)
 	// Decisions is what the operators of the AS have decided. Offline it is empty.
 	Decisions() *decisions.Ledger
+	// Announcements is what the operator has this router announce at run time.
+	Announcements() *decisions.Announcements
 
 	// Do holds the RIB's lock while fn runs, which should take a millisecond at most.
 	Do(fn func(*rib.RIB))

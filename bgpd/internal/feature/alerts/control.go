@@ -32,6 +32,9 @@ type Answered struct {
 
 func (f *Feature) answered(inc incident.Incident) Answered {
 	answered, ledger := Answered{Incident: inc}, f.host.Decisions()
+	if inc.Afar() {
+		return answered // no decision of ours reaches its routes
+	}
 	for _, ev := range inc.Evidence {
 		if d := ledger.About(ev.Prefix, ev.Path); d != nil && !slices.Contains(answered.Decisions, *d) {
 			answered.Decisions = append(answered.Decisions, *d)

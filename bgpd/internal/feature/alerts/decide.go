@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"dbgp/attrs"
+	"dbgp/bgpd/internal/core/api"
 	"dbgp/bgpd/internal/core/decisions"
 	"dbgp/bgpd/internal/core/host"
 	"dbgp/bgpd/internal/feature/alerts/incident"
@@ -16,7 +17,7 @@ import (
 
 // SuspectsOf finds an incident's routes in the RIB, as its evidence is only a sample.
 func (f *Feature) SuspectsOf(id uint64) (suspects []rib.Suspect, err error) {
-	if _, err := f.find(id); err != nil {
+	if _, err := f.findHere(id); err != nil {
 		return nil, err
 	}
 	f.eachRouteOf(id, &rib.Cursor{Waiting: true}, func(prefix netip.Prefix, route *rib.Route) {
@@ -30,7 +31,7 @@ func (f *Feature) SuspectsOf(id uint64) (suspects []rib.Suspect, err error) {
 // DenialsOf denies an incident's cause for each of its prefixes. Those of the
 // evidence count even without a route, which may be between two flaps.
 func (f *Feature) DenialsOf(id uint64) (denials []decisions.Denial, err error) {
-	inc, err := f.find(id)
+	inc, err := f.findHere(id)
 	if err != nil {
 		return nil, err
 	}
@@ -57,6 +58,16 @@ func (f *Feature) DenialsOf(id uint64) (denials []decisions.Denial, err error) {
 		return cmp.Or(a.Prefix.Compare(b.Prefix), slices.Compare(a.Link[:], b.Link[:]))
 	})
 	return slices.Compact(denials), nil
+}
+
+// findHere refuses an incident that was seen from afar. A stream from outside must
+// not choose what is denied or released here.
+func (f *Feature) findHere(id uint64) (incident.Incident, error) {
+	inc, err := f.find(id)
+	if err == nil && inc.Afar() {
+		err = api.BadRequest("incident %d was seen by %s and has no route here to deny or release; nothing was changed", id, inc.Source)
+	}
+	return inc, err
 }
 
 func (f *Feature) eachRouteOf(id uint64, among *rib.Cursor, visit func(netip.Prefix, *rib.Route)) {

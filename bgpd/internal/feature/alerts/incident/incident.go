@@ -50,6 +50,8 @@ type Cause struct {
 	NeighborAS attrs.ASN    `json:"neighbor_as,omitempty"`
 	// Own sets a false origin in our own space apart from what the same AS does to others.
 	Own bool `json:"own,omitempty"`
+	// Source is as in events.Event.
+	Source string `json:"source,omitempty"`
 }
 
 // State is where an incident is in its life.
@@ -86,6 +88,8 @@ type Incident struct {
 	Prefixes  int          `json:"prefixes"`
 	Neighbors []netip.Addr `json:"neighbors,omitempty"`
 	Evidence  []Evidence   `json:"evidence,omitempty"`
+	// VantagePoints is the most that have seen one of its prefixes at once, if it has a Source.
+	VantagePoints int `json:"vantage_points,omitempty"`
 	// Watches names the watches whose space it touches.
 	Watches []string `json:"watches,omitempty"`
 	// Names has the owners of the ASes in the evidence, as far as they are known.
@@ -107,6 +111,8 @@ type Evidence struct {
 	Last        time.Time    `json:"last"`
 	Count       uint64       `json:"count"` // how often it came
 	Active      bool         `json:"active"`
+	// VantagePoints is how many see it, or saw it last.
+	VantagePoints int `json:"vantage_points,omitempty"`
 	// Outcome is how it ended. It is empty while it is active, and if its end is not followed.
 	Outcome string `json:"outcome,omitempty"`
 	// Key tells the same route or alarm again, also after a restart.
@@ -174,7 +180,7 @@ func (r *record) note(e *events.Event, key uint64, fresh, active, decisive bool)
 		return
 	}
 	ev.Kind, ev.Reason, ev.Detail, ev.Last = e.Kind, e.Reason, e.Detail, e.Time
-	ev.Active, ev.Outcome = active, ""
+	ev.Active, ev.Outcome, ev.VantagePoints = active, "", e.VantagePoints
 	if fresh {
 		ev.Count++
 	}

@@ -97,6 +97,14 @@ func (l *learner) learnReleased(e *rib.Event) {
 	l.learnPath(e.Prefix, e.Path, e.Time)
 }
 
+// WasNeighbor reports whether a trusted path has lately begun with an AS. That also finds
+// the neighbours of our other routers, and those behind a route server.
+func (t *Tracker) WasNeighbor(as attrs.ASN, now time.Time) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.links.history.WasNeighbor(as, now.Add(-neighborMemory))
+}
+
 // learnPath leaves out a path over a doubted link, which would vouch for itself.
 func (l *learner) learnPath(prefix netip.Prefix, path attrs.Path, now time.Time) {
 	var buffer [16]attrs.ASN

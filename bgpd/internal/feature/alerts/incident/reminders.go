@@ -33,7 +33,7 @@ func (m *reminders) remindNext(table *rib.RIB, now time.Time) {
 
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if r.State != Open {
+	if r.State != Open || r.Afar() {
 		return
 	}
 	if noneListed := !slices.ContainsFunc(evidence, func(ev Evidence) bool { return ev.Active }); noneListed && after.IsZero() {

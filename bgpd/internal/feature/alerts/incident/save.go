@@ -97,7 +97,7 @@ func (reg *register) restore(r *record, now time.Time) {
 	}
 	// The first release did not set Own, and kept our prefixes and others' in one incident.
 	mixed := slices.ContainsFunc(r.Evidence, func(ev Evidence) bool { return !reg.space.isOwn(ev.Prefix) })
-	r.Own = r.Own || slices.Contains(r.Signs, OwnPrefix) && !mixed
+	r.Own = r.Own || r.Type == FalseOrigin && slices.Contains(r.Signs, OwnPrefix) && !mixed
 	wait := reg.settings.Quiet
 	if r.Active > 0 {
 		wait = max(wait, restartGrace)

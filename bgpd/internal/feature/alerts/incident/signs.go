@@ -42,12 +42,17 @@ const (
 	Leak        Sign = "leak"
 )
 
+// SeenAfar is the sign of every incident with a Source.
+const SeenAfar Sign = "seen-afar"
+
 var meanings = map[Sign]string{
 	OwnPrefix:      "the prefix is ours",
 	Protected:      "the prefix holds a protected server",
 	Watched:        "the prefix is in watched space",
 	CustomerPrefix: "the prefix is a customer's, and the new origin neither comes from that customer nor has a valid ROA",
 	PeeringLAN:     "it is part of a subnet with a neighbour on it, so it would cut the sessions there",
+
+	SeenAfar: "routers elsewhere report it, so nothing that is held, denied or released here changes it",
 
 	SubPrefix:    "it is more specific than the trusted route, so it would take all the traffic",
 	Rejected:     "a defence has data against it",

@@ -42,6 +42,9 @@ func (inc *Incident) Reminder() string {
 }
 
 func (s *summary) what() string {
+	if s.Afar() {
+		return s.afar()
+	}
 	switch s.Type {
 	case NewLink:
 		return s.link()

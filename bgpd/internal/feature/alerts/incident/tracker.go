@@ -185,6 +185,15 @@ func (t *Tracker) Raise(alarm events.Event) {
 	e := &t.scratch
 	*e = alarm
 	e.Time = e.Time.UTC()
+	if e.Source != "" {
+		t.raiseAfar(e)
+	} else {
+		t.raiseHere(e)
+	}
+	t.hooks.Emit(e)
+}
+
+func (t *Tracker) raiseHere(e *events.Event) {
 	key := activeKey(string(cmp.Or(e.Ends, e.Kind))+" "+e.Subject, e.Prefix, e.Neighbor, e.Path)
 	if e.Ends != "" {
 		t.incidents.leave(e, key, false)
@@ -195,7 +204,6 @@ func (t *Tracker) Raise(alarm events.Event) {
 			t.surveyor.plan(r, e, key, &f)
 		}
 	}
-	t.hooks.Emit(e)
 }
 
 // Unusual reports whether a path has a link that the history lacks, or looks

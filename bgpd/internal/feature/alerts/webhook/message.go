@@ -92,6 +92,8 @@ func (m *Message) details() (lines []string) {
 	for _, route := range inc.Evidence[:min(len(inc.Evidence), maxListed)] {
 		if route.Prefix.IsValid() && route.Neighbor.IsValid() {
 			lines = append(lines, fmt.Sprintf("Route: %s from %s, path %s", route.Prefix, route.Neighbor, route.Path))
+		} else if inc.Afar() && !route.Path.IsEmpty() {
+			lines = append(lines, fmt.Sprintf("Route: %s, path %s", route.Prefix, route.Path))
 		}
 	}
 	return lines

@@ -68,7 +68,7 @@ export function lookup(e, asn, upright) {
 const evidence = (incident) =>
   table([
     ["Prefix", (e) => prefixLink(e.prefix)],
-    ["From", (e) => mono(e.neighbor)],
+    ["From", (e) => e.vantage_points ? `${e.vantage_points} vantage point${e.vantage_points === 1 ? "" : "s"}` : mono(e.neighbor)],
     ["Path", (e) => pathOf(e.path)],
     ["Trusted path", (e) => pathOf(e.trusted_path)],
     ["Seen", (e) => [`${e.kind}, ${e.count}×${evidenceState(e)}`, e.detail && small(e.detail)]],

@@ -17,7 +17,7 @@ function card(incident, explanation, meanings) {
   const routes = (explanation?.candidates ?? []).filter((route) => route.incident === incident.id);
   const [releases] = routes.map((route) => route.releases).filter(Boolean).sort();
   const inUse = routes.some((route) => route.in_use);
-  const canDeny = incident.prefix && (incident.origin || incident.link);
+  const canDeny = incident.prefix && !incident.source && (incident.origin || incident.link);
   const commands = ["show incident", canDeny && "deny --incident", releases && "release --incident"].filter(Boolean);
   return el("article", {},
     el("div", {},
