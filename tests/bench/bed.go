@@ -22,74 +22,115 @@ type setup struct {
 	sources, sinks int
 	kernel         bool
 	cache          string // JSON for an RPKI cache to serve: reject what is invalid
-	quarantine     string // lines for dbgpd's [quarantine]
+	leaker         bool   // the last source is a peer, whose routes are preferred to those of the providers
+
+	// These are for dbgpd alone.
+	quarantine string // lines for [quarantine]
+	exempt     int    // how many of the sources are trusted on sight
+	state      string // a state directory to start with a copy of
 }
 
+// peers has the sinks first, so that they are up before any route comes.
 func (s setup) peers() (all []peer) {
-	for i := range peer(s.sources) {
-		all = append(all, i)
-	}
 	for i := range peer(s.sinks) {
 		all = append(all, firstSink+i)
+	}
+	for i := range peer(s.sources) {
+		all = append(all, i)
 	}
 	return all
 }
 
+func (s setup) leaks(p peer) bool { return s.leaker && int(p) == s.sources-1 }
+
 // contender is one daemon on one workload.
 type contender struct {
-	daemon, label string
+	build
+	label string
 	setup
-	trial func(*bed) (result, error)
+	trial trial
+	// routes, if set, is what time and memory are divided by.
+	routes int
+	// fromExec leaves it to the trial to start the daemon.
+	fromExec bool
+	// earlier, if set, is played to dbgpd once. Every run starts with the state that it leaves.
+	earlier *contender
 	// together, if set, makes trial a preparation. The contenders then stay up
 	// side by side, and it measures them all.
 	together func([]*bed) ([]result, error)
 }
 
-// bed is one run's router, with all its sessions up.
+type trial func(*bed) (result, error)
+
+// bed is one run's router and its neighbours.
 type bed struct {
-	t      lab.T
-	router *lab.Host
+	t               lab.T
+	router, outside *lab.Host
+	address         netip.Addr // the router's
+	setup           setup
+	launch          func() started
 	started
 	sessions map[peer]*session
 	sinks    []*session
-	dial     func(peer) *session
-	up       time.Time // when the first session came up
 
 	limit     time.Duration
 	start     time.Time
 	cpu, load time.Duration // at start
+	busyAt    time.Time     // when the daemon was last seen at work
 }
 
+// newBed lays out the network, and leaves the daemon ready to be started.
 func newBed(t lab.T, c contender, limit time.Duration) *bed {
-	b := &bed{t: t, router: lab.NewHost(t, "router"), sessions: map[peer]*session{}, limit: limit}
-	outside := lab.NewHost(t, "load")
-	near, far := lab.Connect(b.router, outside, 1)
-	address, bits := near.V4, 24
+	b := &bed{t: t, router: c.newHost(t, "router"), outside: lab.NewHost(t, "load"), setup: c.setup, sessions: map[peer]*session{}, limit: limit}
+	near, far := lab.Connect(b.router, b.outside, 1)
+	bits := 24
+	b.address = near.V4
 	if c.family == attrs.IPv6 {
-		address, bits = near.V6, 64
+		b.address, bits = near.V6, 64
 	}
 	for _, p := range c.peers() {
 		far.AddAddress(netip.PrefixFrom(p.address(c.family), bits).String())
 	}
 	if c.cache != "" {
-		startCache(outside, t, c.cache)
+		startCache(b.outside, t, c.cache)
 	}
-	b.started = starters[c.daemon](b.router, c.setup)
-	b.dial = func(p peer) *session { return connect(t, outside, p, c.family, address, b.holdTime) }
-	for _, p := range c.peers() {
-		b.sessions[p] = b.dial(p)
-		if b.up.IsZero() {
-			b.up = time.Now()
-		}
+	b.launch = daemons[c.daemon].prepare(t, b.router, c.setup)
+	return b
+}
+
+// exec starts the daemon and opens every session as soon as it can be opened.
+func (b *bed) exec() {
+	b.started = b.launch()
+	for _, p := range b.setup.peers() {
+		b.connect(p)
 		if p.isSink() {
 			b.sinks = append(b.sinks, b.sessions[p])
+			b.send(endOfRIB(p, b.setup.family))
 		}
 	}
-	b.start = time.Now()
-	if _, err := b.waitQuiet(); err != nil {
-		t.Fatalf("%s does not come to rest", c.daemon)
+}
+
+// connect tries often, since a restart is timed through it.
+func (b *bed) connect(p peer) {
+	for {
+		conn, err := open(b.outside, p, b.setup.family, b.address, b.holdTime)
+		if err == nil {
+			b.sessions[p] = newSession(b.t, conn)
+			return
+		}
+		if failure := b.pause(2 * time.Millisecond); failure != nil {
+			b.t.Fatalf("no session from %v: %v: %v", p.address(b.setup.family), failure, err)
+		}
 	}
-	return b
+}
+
+// bringUp is exec for the workloads that start their clock with the daemon at rest.
+func (b *bed) bringUp() {
+	b.start = time.Now()
+	b.exec()
+	if _, err := b.waitQuiet(); err != nil {
+		b.t.Fatalf("the daemon does not come to rest: %v", err)
+	}
 }
 
 // startClock begins the part of a run that is measured.
@@ -121,16 +162,19 @@ func (b *bed) pause(d time.Duration) error {
 // waitQuiet waits until the daemon has used next to no CPU for a while, and
 // returns the CPU that it and we have used since the clock started.
 func (b *bed) waitQuiet() (result, error) {
-	const while = 400 * time.Millisecond
-	for before := b.cpuTime(); ; {
-		if err := b.pause(while); err != nil {
+	const step, steps = 10 * time.Millisecond, 40
+	for used := []time.Duration{b.cpuTime()}; ; {
+		if err := b.pause(step); err != nil {
 			return result{}, err
 		}
 		now := b.cpuTime()
-		if now-before < while/50 {
+		if now-used[len(used)-1] > step/5 {
+			b.busyAt = time.Now()
+		}
+		if len(used) >= steps && now-used[len(used)-steps] < steps*step/50 {
 			return result{cpu: now - b.cpu, load: lab.OwnCPUTime() - b.load}, nil
 		}
-		before = now
+		used = append(used, now)
 	}
 }
 

@@ -14,7 +14,7 @@ func TestSmallRun(t *testing.T) {
 	t.Parallel()
 	lab.NeedRoot(t)
 	lab.NeedProgram(t, "bird")
-	o := options{daemons: []string{"dbgpd", "bird"}, runs: 1, prefixes: 2000, limit: lab.Timeout}
+	o := options{builds: []build{{daemon: "dbgpd"}, {daemon: "bird"}}, runs: 1, prefixes: 2000, limit: lab.Timeout}
 	var out strings.Builder
 	if !o.compare(&out, workload{name: "feed-drops", prepare: feedDrops}) || strings.Contains(out.String(), ">") {
 		t.Fatal(out.String())
@@ -26,7 +26,8 @@ func TestWrongRoutesNeverPass(t *testing.T) {
 	s := setup{sources: 2, sinks: 1, kernel: true}
 	all := newTable(attrs.IPv4).fill(2000)
 	feeds := fullFeeds(all, 2)
-	b := newBed(t, contender{daemon: "dbgpd", setup: s}, lab.Timeout)
+	b := newBed(t, contender{build: ours, setup: s}, lab.Timeout)
+	b.bringUp()
 	if _, err := loading(s, bestOf(all, feeds...), feeds...)(b); err != nil {
 		t.Fatal(err)
 	}

@@ -18,9 +18,25 @@ type started struct {
 	holdTime  uint16 // 0 unless the daemon cannot do without one
 }
 
-// Every daemon accepts all from the sources and sends all to the sinks.
-var starters = map[string]func(*lab.Host, setup) started{
-	"dbgpd": startDBGPD, "bird": startBIRD, "frr": startFRR, "gobgp": startGoBGP,
+// daemon is a make of router. Each accepts all from the sources and sends all to the sinks.
+type daemon struct {
+	// programs are the daemon's file name, and those of the programs that come with it.
+	programs []string
+	// prepare does all that should not be timed, and returns what starts the daemon.
+	prepare func(lab.T, *lab.Host, setup) func() started
+}
+
+var daemons = map[string]daemon{
+	"dbgpd": {[]string{"dbgpd"}, prepareDBGPD},
+	"bird":  {[]string{"bird", "birdc"}, unprepared(startBIRD)},
+	"frr":   {[]string{"bgpd", "zebra"}, unprepared(startFRR)},
+	"gobgp": {[]string{"gobgpd", "gobgp"}, unprepared(startGoBGP)},
+}
+
+func unprepared(start func(*lab.Host, setup) started) func(lab.T, *lab.Host, setup) func() started {
+	return func(_ lab.T, h *lab.Host, s setup) func() started {
+		return func() started { return start(h, s) }
+	}
 }
 
 const routerID = "198.18.1.1"
@@ -34,7 +50,21 @@ func (p peer) policies() (in, out string) {
 
 func familyName(f attrs.Family) string { return [...]string{attrs.IPv4: "ipv4", attrs.IPv6: "ipv6"}[f] }
 
-func startDBGPD(h *lab.Host, s setup) started {
+func prepareDBGPD(t lab.T, h *lab.Host, s setup) func() started {
+	if h.Programs["dbgpd"] == "" {
+		lab.Binary(t) // the first call builds it
+	}
+	d := lab.NewDaemon(h, dbgpdConfig(s))
+	if s.state != "" {
+		copyDir(t, d.StateDir, s.state)
+	}
+	return func() started {
+		d.Launch()
+		return started{processes: []*lab.Process{d.Process}, protocol: lab.ProtocolDBGP, dbgpd: d}
+	}
+}
+
+func dbgpdConfig(s setup) string {
 	var c strings.Builder
 	fmt.Fprintf(&c, "asn = %d\nrouter-id = %q\n[fib]\nenabled = %v\n[quarantine]\n%s\n", routerAS, routerID, s.kernel, s.quarantine)
 	if s.cache != "" {
@@ -44,9 +74,24 @@ func startDBGPD(h *lab.Host, s setup) started {
 		in, out := p.policies()
 		fmt.Fprintf(&c, "[[neighbor]]\naddress = %q\nasn = %d\npassive = true\nimport = %q\nexport = %q\n",
 			p.address(s.family), p.asn(), in, out)
+		if int(p) < s.exempt {
+			c.WriteString("quarantine = false\n")
+		}
+		if s.leaker {
+			fmt.Fprintf(&c, "relationship = %q\n", s.relationship(p))
+		}
 	}
-	d := lab.StartDaemon(h, c.String())
-	return started{processes: []*lab.Process{d.Process}, protocol: lab.ProtocolDBGP, dbgpd: d}
+	return c.String()
+}
+
+func (s setup) relationship(p peer) string {
+	switch {
+	case p.isSink():
+		return "customer"
+	case s.leaks(p):
+		return "peer"
+	}
+	return "provider"
 }
 
 func startBIRD(h *lab.Host, s setup) started {
@@ -65,8 +110,12 @@ func startBIRD(h *lab.Host, s setup) started {
 		if s.cache != "" && !p.isSink() {
 			in = "where roa_check(r4, net, bgp_path.last) != ROA_INVALID"
 		}
-		fmt.Fprintf(&c, "protocol bgp { local as %d; neighbor %s as %d; passive; %s { import %s; export %s; }; }\n",
-			routerAS, p.address(s.family), p.asn(), family, in, out)
+		preference := 100
+		if s.leaks(p) {
+			preference = 200
+		}
+		fmt.Fprintf(&c, "protocol bgp { local as %d; neighbor %s as %d; passive; default bgp_local_pref %d; %s { import %s; export %s; }; }\n",
+			routerAS, p.address(s.family), p.asn(), preference, family, in, out)
 	}
 	bird := lab.StartBIRD(h, c.String())
 	if s.cache != "" {

@@ -48,6 +48,11 @@ func (f *feed) announce(t *table, a attrs.Attributes, prefixes []netip.Prefix) {
 	}
 }
 
+// endOfRIB is the feed of a neighbour that has no routes. A daemon that has just started waits for it.
+func endOfRIB(from peer, family attrs.Family) *feed {
+	return &feed{from: from, wire: attrs.AppendEndOfRIB(nil, family)}
+}
+
 // fullFeeds returns n feeds of a whole table, each in its own order and each
 // with the shortest path for an equal share of the groups.
 func fullFeeds(t *table, n int) (feeds []*feed) {
@@ -63,16 +68,33 @@ func fullFeeds(t *table, n int) (feeds []*feed) {
 			for range transit {
 				asns = append(asns, attrs.ASN(1000+rng.IntN(20_000)))
 			}
-			a := attrs.Attributes{Path: attrs.Sequence(append(asns, g.origin)...)}
-			for range 3 {
-				a.Communities = a.Communities.With(attrs.Community(from.asn()<<16) + attrs.Community(rng.IntN(3000)))
-			}
-			f.announce(t, a, t.prefixes[g.first:g.end])
+			f.announce(t, tagged(from, attrs.Sequence(append(asns, g.origin)...), rng), t.prefixes[g.first:g.end])
 		}
 		f.wire = attrs.AppendEndOfRIB(f.wire, t.family)
 		feeds = append(feeds, f)
 	}
 	return feeds
+}
+
+// tagged gives a path three of a neighbour's communities.
+func tagged(from peer, path attrs.Path, rng *rand.Rand) attrs.Attributes {
+	a := attrs.Attributes{Path: path}
+	for range 3 {
+		a.Communities = a.Communities.With(attrs.Community(from.asn()<<16) + attrs.Community(rng.IntN(3000)))
+	}
+	return a
+}
+
+// leakFeed passes on a provider's routes for the first half of a table.
+func leakFeed(t *table, from peer, provider *feed) *feed {
+	f, rng := &feed{from: from}, rand.New(rand.NewPCG(5, 0))
+	half := len(t.prefixes) / 2
+	for _, i := range rng.Perm(len(t.groups)) {
+		if g := t.groups[i]; g.first < half {
+			f.announce(t, tagged(from, provider.paths[g.first].Prepend(from.asn(), 1), rng), t.prefixes[g.first:min(g.end, half)])
+		}
+	}
+	return f
 }
 
 // hijackFeed originates half of a table's prefixes, and a tenth as many new
@@ -112,6 +134,23 @@ func bestOf(t *table, feeds ...*feed) goal {
 			}
 		}
 	}
+	return g
+}
+
+// preferring is the goal once f's routes win wherever it has one.
+func (g goal) preferring(f *feed) goal {
+	g.best = slices.Clone(g.best)
+	for i, path := range f.paths {
+		if !path.IsEmpty() {
+			g.best[i] = f
+		}
+	}
+	return g
+}
+
+// holding is the goal once f's routes are quarantined.
+func (g goal) holding(f *feed) goal {
+	g.das = f
 	return g
 }
 

@@ -1,16 +1,6 @@
-// Bench measures dbgpd against BIRD, FRR and GoBGP. It needs root:
-//
-//	go run ./tests/bench
-//
-// Each run starts one daemon in a fresh network namespace and plays it a load
-// that was encoded beforehand. While the clock runs, the neighbours only write
-// those bytes and keep what they are sent, with the time of each read. Once the
-// daemon has gone quiet the recording is decoded, which both proves that the
-// final routes are right and tells when they came to be.
 package main
 
 import (
-	"cmp"
 	"errors"
 	"flag"
 	"fmt"
@@ -18,26 +8,18 @@ import (
 	"slices"
 	"strings"
 	"time"
-
-	"dbgp/tests/lab"
 )
 
 type options struct {
-	daemons, workloads []string
-	runs, prefixes     int
-	limit              time.Duration
+	builds                []build
+	workloads             []string
+	runs, prefixes, feeds int
+	limit                 time.Duration
 }
 
 func main() {
-	var o options
-	daemons := flag.String("daemons", "dbgpd,bird,frr,gobgp", "which to run")
-	names := flag.String("workloads", strings.Join(workloadNames(), ","), "which to run")
-	flag.IntVar(&o.runs, "runs", 3, "how many runs to take the median of")
-	flag.IntVar(&o.prefixes, "prefixes", 1_000_000, "the size of a full table")
-	flag.DurationVar(&o.limit, "limit", 100*time.Second, "give a daemon up on a workload after this long")
-	flag.Parse()
-	o.daemons, o.workloads = strings.Split(*daemons, ","), strings.Split(*names, ",")
-	if err := o.check(); err != nil {
+	o, err := parseFlags()
+	if err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(2)
 	}
@@ -52,52 +34,51 @@ func main() {
 	}
 }
 
-func (o options) check() error {
-	for _, name := range o.daemons {
-		if starters[name] == nil {
-			return fmt.Errorf("no daemon is called %q", name)
-		}
+func parseFlags() (o options, err error) {
+	daemons := flag.String("daemons", "dbgpd,bird,frr,gobgp", "which take turns. NAME=PATH is another build of dbgpd, bird, FRR's bgpd or gobgpd,\n"+
+		"as in dbgpd,dbgpd=/opt/old/dbgpd,bird=/opt/bird/sbin/bird")
+	names := flag.String("workloads", "", "which of those below to run, with commas between (default all)")
+	flag.IntVar(&o.runs, "runs", 3, "how many runs to take the median of")
+	flag.IntVar(&o.prefixes, "prefixes", 1_000_000, "the size of a full table")
+	flag.IntVar(&o.feeds, "feeds", 2, "how many full tables restart and no-trust take in")
+	flag.DurationVar(&o.limit, "limit", 100*time.Second, "give a daemon up on a workload after this long")
+	flag.Usage = usage
+	flag.Parse()
+	if o.builds, err = parseBuilds(*daemons); err != nil {
+		return o, err
 	}
+	o.workloads = workloadNames()
+	if *names != "" {
+		o.workloads = strings.Split(*names, ",")
+	}
+	return o, o.check()
+}
+
+func usage() {
+	out := flag.CommandLine.Output()
+	fmt.Fprintln(out, "Flags:")
+	flag.PrintDefaults()
+	fmt.Fprintln(out, "\nWorkloads (go doc ./tests/bench gives the method):")
+	for _, w := range workloads {
+		fmt.Fprintf(out, "  %-15s %s\n", w.name, w.title)
+	}
+}
+
+func (o options) check() error {
 	for _, name := range o.workloads {
 		if !slices.Contains(workloadNames(), name) {
 			return fmt.Errorf("no workload is called %q", name)
 		}
 	}
-	if o.runs < 1 || o.prefixes < 1000 || o.prefixes > 2_000_000 {
-		return errors.New("-runs must be at least 1, and -prefixes from 1,000 to 2,000,000")
+	switch {
+	case flag.NArg() > 0:
+		return fmt.Errorf("%q is no flag; workloads are named with -workloads", flag.Arg(0))
+	case o.runs < 1:
+		return errors.New("-runs must be at least 1")
+	case o.prefixes < 1000 || o.prefixes > 5_000_000:
+		return errors.New("-prefixes must be from 1,000 to 5,000,000")
+	case o.feeds < 1 || o.feeds > 50:
+		return errors.New("-feeds must be from 1 to 50")
 	}
 	return nil
-}
-
-// runOnce adds a result to each row, or an error: errTooSlow if the limit passed.
-func (o options) runOnce(rows ...*row) {
-	failure := lab.Run(func(t lab.T) {
-		var beds []*bed
-		var ready []*row
-		for _, r := range rows {
-			b := newBed(t, r.contender, o.limit)
-			var x result
-			x, r.err = r.trial(b)
-			x.peak = b.peakRSS()
-			if r.results = append(r.results, x); r.err != nil {
-				b.kill()
-			} else if r.together != nil {
-				beds, ready = append(beds, b), append(ready, r)
-			}
-		}
-		if len(ready) == 0 {
-			return
-		}
-		results, err := ready[0].together(beds)
-		if err != nil {
-			t.Fatalf("%v", err)
-		}
-		for i, r := range ready {
-			results[i].peak = beds[i].peakRSS()
-			r.results[len(r.results)-1] = results[i]
-		}
-	})
-	for _, r := range rows {
-		r.err = cmp.Or(failure, r.err)
-	}
 }

@@ -10,31 +10,35 @@ import (
 	"dbgp/attrs"
 )
 
-// probe announces n new prefixes to each router, one to an UPDATE and a gap apart,
+const (
+	probeGap  = 5 * time.Millisecond
+	maxProbes = 1 << 16 // the /24s of a /8
+)
+
+// probe announces new prefixes to each router until it has sent enough, one to an UPDATE,
 // and returns how long each took to reach the first sink, in ascending order.
 // The routers take turns probe by probe, so that all meet the same machine.
-func probe(beds []*bed, from peer, n int, gap time.Duration) (delays [][]time.Duration, err error) {
-	t, wires := newTable(attrs.IPv4), make([][]byte, n)
-	for i := range n {
-		t.add(netip.PrefixFrom(netip.AddrFrom4([4]byte{201, byte(i >> 8), byte(i), 0}), 24))
-		f := feed{from: from}
-		f.announce(t, attrs.Attributes{Path: attrs.Sequence(from.asn(), attrs.ASN(1000+i))}, t.prefixes[i:])
-		wires[i] = f.wire
-	}
-	sent := make([][]time.Time, len(beds))
-	for j, b := range beds {
-		sent[j] = make([]time.Time, n)
+func probe(beds []*bed, from peer, enough func(sent int) bool) (delays [][]time.Duration, err error) {
+	for _, b := range beds {
 		if err := b.sinks[0].in.useKernelClock(); err != nil {
 			return nil, err
 		}
 	}
-	for i, wire := range wires {
+	t, sent := newTable(attrs.IPv4), make([][]time.Time, len(beds))
+	f := feed{from: from}
+	for i := 0; !enough(i); i++ {
+		if i == maxProbes {
+			return nil, errTooSlow
+		}
+		t.add(netip.PrefixFrom(netip.AddrFrom4([4]byte{201, byte(i >> 8), byte(i), 0}), 24))
+		f.wire = f.wire[:0]
+		f.announce(t, attrs.Attributes{Path: attrs.Sequence(from.asn(), attrs.ASN(1000+i%20_000))}, t.prefixes[i:])
 		for j, b := range beds {
-			sent[j][i] = time.Now()
-			if _, err := b.sessions[from].Write(wire); err != nil {
+			sent[j] = append(sent[j], time.Now())
+			if _, err := b.sessions[from].Write(f.wire); err != nil {
 				return nil, err
 			}
-			time.Sleep(gap)
+			time.Sleep(probeGap)
 		}
 	}
 	delays = make([][]time.Duration, len(beds))

@@ -5,115 +5,87 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"runtime/debug"
 	"slices"
+	"strings"
 	"text/tabwriter"
 	"time"
-
-	"dbgp/tests/lab"
 )
 
-// result is what one run measured.
-type result struct {
-	time time.Duration
-	tail time.Duration // the 99th percentile, where time is a median of probes
-	cpu  time.Duration // of the daemon
-	load time.Duration // CPU of the load generator
-	peak int           // bytes resident
+// column is one of the report's. It is left out if no row has anything in it.
+type column struct {
+	heading string
+	cell    func(*row) string
 }
 
-// row is one contender's runs.
-type row struct {
-	contender
-	results []result
-	err     error
-}
-
-func median[V cmp.Ordered](r *row, field func(result) V) V {
-	var values []V
-	for _, result := range r.results {
-		values = append(values, field(result))
+// columns compares each figure with that of the peer that is best at it.
+func columns(best result) []column {
+	return []column{
+		{"time", func(r *row) string { return spread(r, short, func(x result) time.Duration { return x.time }) }},
+		{"p99", func(r *row) string { return spread(r, short, func(x result) time.Duration { return x.tail }) }},
+		{"CPU", func(r *row) string { return spread(r, short, func(x result) time.Duration { return x.cpu }) }},
+		{"peak MiB", func(r *row) string { return spread(r, mebibytes, func(x result) int { return x.peak }) }},
+		{"time/peer", func(r *row) string { return ratio(r.median().time, best.time) }},
+		{"CPU/peer", func(r *row) string { return ratio(r.median().cpu, best.cpu) }},
+		{"MiB/peer", func(r *row) string { return ratio(r.median().peak, best.peak) }},
+		{"µs/route", func(r *row) string { return ratio(int(r.median().time.Microseconds()), r.routes) }},
+		{"bytes/route", func(r *row) string { return ratio(r.median().peak, r.routes) }},
+		{"generator CPU", func(r *row) string { return short(r.median().load) }},
 	}
-	slices.Sort(values)
-	return values[len(values)/2]
-}
-
-func (r *row) median() result {
-	return result{
-		time: median(r, func(x result) time.Duration { return x.time }),
-		tail: median(r, func(x result) time.Duration { return x.tail }),
-		cpu:  median(r, func(x result) time.Duration { return x.cpu }),
-		load: median(r, func(x result) time.Duration { return x.load }),
-		peak: median(r, func(x result) int { return x.peak }),
-	}
-}
-
-// compare runs a workload, prints its table, and reports whether every run
-// either ended right or was given up as too slow. The daemons take turns, so
-// that a slow spell of the machine hits them all.
-func (o options) compare(out io.Writer, w workload) bool {
-	fmt.Fprintf(out, "%s: %s\n", w.name, w.title)
-	defer debug.FreeOSMemory()
-	var rows []*row
-	if err := lab.Run(func(t lab.T) {
-		for _, c := range w.prepare(t, o) {
-			if slices.Contains(o.daemons, c.daemon) {
-				rows = append(rows, &row{contender: c})
-			}
-		}
-	}); err != nil {
-		fmt.Fprintf(out, "  not run: %v\n\n", err)
-		return false
-	}
-	for range o.runs {
-		left := slices.DeleteFunc(slices.Clone(rows), func(r *row) bool { return r.err != nil })
-		if len(left) > 0 && left[0].together != nil {
-			o.runOnce(left...)
-			continue
-		}
-		for _, r := range left {
-			o.runOnce(r)
-		}
-	}
-	o.print(out, rows)
-	return !slices.ContainsFunc(rows, func(r *row) bool { return r.err != nil && !errors.Is(r.err, errTooSlow) })
 }
 
 func (o options) print(out io.Writer, rows []*row) {
-	var best result // each figure of the peer that is best at it
-	for _, r := range rows {
-		if r.err == nil && r.daemon != "dbgpd" {
+	measured := slices.DeleteFunc(slices.Clone(rows), func(r *row) bool { return r.err != nil })
+	var best result
+	for _, r := range measured {
+		if r.daemon != ours.daemon {
 			x := r.median()
-			best.time, best.peak = min(x.time, cmp.Or(best.time, x.time)), min(x.peak, cmp.Or(best.peak, x.peak))
+			best.time, best.cpu, best.peak = least(best.time, x.time), least(best.cpu, x.cpu), least(best.peak, x.peak)
 		}
 	}
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "  \ttime\tp99\tCPU\tpeak RSS\ttime/best peer\tRSS/best peer\tgenerator CPU\truns")
-	for _, r := range rows {
-		name := cmp.Or(r.label, r.daemon)
-		switch {
-		case errors.Is(r.err, errTooSlow):
-			fmt.Fprintf(table, "  %s\t> %v\t\t\t> %d MiB\t\t\t\t\n", name, o.limit, r.results[len(r.results)-1].peak>>20)
-		case r.err != nil:
-			fmt.Fprintf(table, "  %s\tfailed\t\t\t\t\t\t\t%v\n", name, r.err)
-		default:
-			x := r.median()
-			fmt.Fprintf(table, "  %s\t%s\t%s\t%s\t%d MiB\t%s\t%s\t%s\t", name, short(x.time), short(x.tail), short(x.cpu), x.peak>>20,
-				ratio(float64(x.time), float64(best.time)), ratio(float64(x.peak), float64(best.peak)), short(x.load))
-			for _, run := range r.results {
-				fmt.Fprint(table, short(run.time), " ")
-			}
-			fmt.Fprintln(table)
+	shown := slices.DeleteFunc(columns(best), func(c column) bool {
+		return !slices.ContainsFunc(measured, func(r *row) bool { return c.cell(r) != "" })
+	})
+	for _, c := range shown {
+		fmt.Fprint(table, "\t", c.heading)
+	}
+	for _, r := range measured {
+		fmt.Fprint(table, "\n  ", r.title())
+		for _, c := range shown {
+			fmt.Fprint(table, "\t", c.cell(r))
 		}
 	}
+	fmt.Fprintln(table)
 	table.Flush()
+	for _, r := range rows {
+		if errors.Is(r.err, errTooSlow) && len(r.results) > 0 {
+			fmt.Fprintf(out, "  %s: given up after %v, at %s MiB\n", r.title(), o.limit, mebibytes(r.results[len(r.results)-1].peak))
+		} else if r.err != nil {
+			fmt.Fprintf(out, "  %s: failed: %v\n", r.title(), r.err)
+		}
+	}
 	fmt.Fprintln(out)
+}
+
+func (r *row) title() string { return strings.TrimSpace(r.name() + " " + r.label) }
+
+// least takes a best of zero for none so far.
+func least[V cmp.Ordered](best, x V) V { return min(cmp.Or(best, x), x) }
+
+// spread gives the median of a row's runs, and their range if they differ.
+func spread[V cmp.Ordered](r *row, format func(V) string, field func(result) V) string {
+	values := sorted(r, field)
+	low, high := format(values[0]), format(values[len(values)-1])
+	if low == high {
+		return low
+	}
+	return fmt.Sprintf("%s (%s to %s)", format(median(r, field)), low, high)
 }
 
 // short keeps three digits.
 func short(d time.Duration) string {
 	if d == 0 {
-		return "-"
+		return ""
 	}
 	unit := time.Duration(1)
 	for d/unit >= 1000 {
@@ -122,9 +94,11 @@ func short(d time.Duration) string {
 	return d.Round(unit).String()
 }
 
-func ratio(x, best float64) string {
-	if best == 0 {
-		return "-"
+func mebibytes(bytes int) string { return fmt.Sprint(bytes >> 20) }
+
+func ratio[V int | time.Duration](x, to V) string {
+	if to == 0 {
+		return ""
 	}
-	return fmt.Sprintf("%.2f", x/best)
+	return fmt.Sprintf("%.2f", float64(x)/float64(to))
 }

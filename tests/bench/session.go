@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/binary"
+	"errors"
 	"io"
 	"net"
 	"net/netip"
@@ -38,22 +39,22 @@ type read struct {
 	data []byte
 }
 
-// connect opens a session. It sends no keepalives, so that neither side has
+// open opens a session. It sends no keepalives, so that neither side has
 // anything to do but the load: the hold time must be 0 or outlast the run.
-func connect(t lab.T, from *lab.Host, p peer, family attrs.Family, router netip.Addr, hold uint16) *session {
-	open := speaker.Config{ASN: p.asn(), RouterID: p.address(attrs.IPv4).String(), Families: []attrs.Family{family}, DBGP: true,
+func open(from *lab.Host, p peer, family attrs.Family, router netip.Addr, hold uint16) (net.Conn, error) {
+	message := speaker.Config{ASN: p.asn(), RouterID: p.address(attrs.IPv4).String(), Families: []attrs.Family{family}, DBGP: true,
 		HoldTime: hold}.Open()
-	binary.BigEndian.PutUint16(open[headerSize+3:], hold) // the Config takes 0 for its default
-	s := new(session)
-	lab.Eventually(t, "a session from "+p.address(family).String(), func() bool {
-		conn, err := speaker.Connect(from, p.address(family).String(), netip.AddrPortFrom(router, 179).String())
-		if err == nil && !handshake(conn, open) {
-			conn.Close()
-			return false
-		}
-		s.Conn = conn
-		return err == nil
-	})
+	binary.BigEndian.PutUint16(message[headerSize+3:], hold) // the Config takes 0 for its default
+	conn, err := speaker.Connect(from, p.address(family).String(), netip.AddrPortFrom(router, 179).String())
+	if err == nil && !handshake(conn, message) {
+		conn.Close()
+		return nil, errors.New("the OPEN was refused")
+	}
+	return conn, err
+}
+
+func newSession(t lab.T, conn net.Conn) *session {
+	s := &session{Conn: conn}
 	s.in = newStampedReader(s.Conn)
 	var recording sync.WaitGroup
 	recording.Go(s.record)

@@ -2,8 +2,10 @@ package main
 
 import (
 	"encoding/binary"
+	"maps"
 	"math/rand/v2"
 	"net/netip"
+	"slices"
 
 	"dbgp/attrs"
 )
@@ -23,6 +25,11 @@ type group struct {
 
 func newTable(family attrs.Family) *table {
 	return &table{family: family, index: map[netip.Prefix]int32{}}
+}
+
+// clone is for a workload that adds to a table which others share.
+func (t *table) clone() *table {
+	return &table{t.family, slices.Clone(t.prefixes), maps.Clone(t.index), slices.Clone(t.groups)}
 }
 
 // add reports whether p is new.

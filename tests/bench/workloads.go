@@ -1,12 +1,6 @@
 package main
 
 import (
-	"errors"
-	"fmt"
-	"time"
-
-	"github.com/vishvananda/netlink"
-
 	"dbgp/attrs"
 	"dbgp/tests/lab"
 )
@@ -18,8 +12,11 @@ type workload struct {
 }
 
 var workloads = []workload{
-	{"two-feeds", "2 full tables in, until a third neighbour holds every best route", fullTables(setup{sources: 2, sinks: 1})},
-	{"kernel", "the same, until the kernel holds them too", fullTables(setup{sources: 2, sinks: 1, kernel: true})},
+	{"restart", "a start with saved trust and full tables, from exec until another neighbour holds every best route", restart},
+	{"two-feeds", "a first start: 2 full tables in, until a third neighbour holds every best route", fullTables(setup{sources: 2, sinks: 1})},
+	{"no-trust", "full tables in with warm-up = 0, so that no route is trusted, until another neighbour holds every best route", noTrust},
+	{"leak", "a peer leaks half the table, until it is downstream and the daemon is idle again", leak},
+	{"kernel", "two-feeds, until the kernel holds them too", fullTables(setup{sources: 2, sinks: 1, kernel: true})},
 	{"ten-feeds", "10 full tables in", fullTables(setup{sources: 10, sinks: 1})},
 	{"fan-out", "1 full table in, out to 50 neighbours", fullTables(setup{sources: 1, sinks: 50})},
 	{"feed-drops", "1 of 2 full feeds drops, until the kernel is right again", feedDrops},
@@ -29,8 +26,9 @@ var workloads = []workload{
 	{"ipv6", "2 feeds of an IPv6 table, a quarter of the size", ipv6Tables},
 	{"rpki", "two-feeds with 723,521 VRPs from an RTR cache, invalid routes rejected", validated},
 	{"latency", "one update through a router with 2 full tables: the median of 2,000", latency},
-	{"modes", "two-feeds by quarantine mode", modes},
-	{"scale", "from a tenth of a table to ten tables", scale},
+	{"quarantine-off", "two-feeds with mode = \"off\"", quarantineOff},
+	{"scale", "a first start with a tenth of a table, one and five; two-feeds and ten-feeds complete the series", scale},
+	{"restart-scale", "restart with a tenth of a table, one, five and ten", restartScale},
 	{"stall", "the longest that an update waits while trust is saved and a full table matures at once", stall},
 	{"idle", "CPU used in 30 s by a router with 2 full tables", idle},
 }
@@ -43,10 +41,10 @@ func workloadNames() (names []string) {
 }
 
 // everyone enters each daemon that can do the job. GoBGP has no kernel table.
-func everyone(s setup, trial func(*bed) (result, error)) []contender {
-	all := []contender{{daemon: "dbgpd"}, {daemon: "bird"}, {daemon: "frr"}, {daemon: "gobgp"}}
-	for i := range all {
-		all[i].setup, all[i].trial = s, trial
+func everyone(s setup, run trial) []contender {
+	var all []contender
+	for _, name := range []string{"dbgpd", "bird", "frr", "gobgp"} {
+		all = append(all, contender{build: build{daemon: name}, setup: s, trial: run})
 	}
 	if s.kernel {
 		return all[:3]
@@ -55,7 +53,7 @@ func everyone(s setup, trial func(*bed) (result, error)) []contender {
 }
 
 // loading is the trial of taking in feeds.
-func loading(s setup, g goal, feeds ...*feed) func(*bed) (result, error) {
+func loading(s setup, g goal, feeds ...*feed) trial {
 	return func(b *bed) (result, error) {
 		b.startClock()
 		b.send(feeds...)
@@ -66,15 +64,35 @@ func loading(s setup, g goal, feeds ...*feed) func(*bed) (result, error) {
 	}
 }
 
-// synthetic returns the feeds for a setup, and the trial of loading them.
-func synthetic(s setup, prefixes int) (*table, []*feed, func(*bed) (result, error)) {
-	t := newTable(s.family).fill(prefixes)
-	feeds := fullFeeds(t, s.sources)
+type tableSize struct {
+	family   attrs.Family
+	prefixes int
+}
+
+// Tables and their pairs of feeds are made once, since most workloads use the same.
+var (
+	tables = map[tableSize]*table{}
+	pairs  = map[tableSize][]*feed{}
+)
+
+// synthetic returns the feeds for a setup, and the trial of loading them. The table must not be changed.
+func synthetic(s setup, prefixes int) (*table, []*feed, trial) {
+	size := tableSize{s.family, prefixes}
+	if tables[size] == nil {
+		tables[size] = newTable(s.family).fill(prefixes)
+	}
+	t, feeds := tables[size], pairs[size]
+	if len(feeds) != s.sources {
+		feeds = fullFeeds(t, s.sources)
+	}
+	if len(feeds) == 2 {
+		pairs[size] = feeds
+	}
 	return t, feeds, loading(s, bestOf(t, feeds...), feeds...)
 }
 
 // after is a trial that starts once another is over.
-func after(first, then func(*bed) (result, error)) func(*bed) (result, error) {
+func after(first, then trial) trial {
 	return func(b *bed) (result, error) {
 		if r, err := first(b); err != nil {
 			return r, err
@@ -125,17 +143,16 @@ func feedDrops(_ lab.T, o options) []contender {
 }
 
 func feedReturns(_ lab.T, o options) []contender {
-	s := setup{sources: 2, sinks: 1, quarantine: fmt.Sprintf("warm-up = %q", shortWarmUp(o))}
+	s := settling(setup{sources: 2, sinks: 1}, 2)
 	t, feeds, load := synthetic(s, o.prefixes)
 	left, back := bestOf(t, feeds[1]), loading(s, bestOf(t, feeds...), feeds[0])
-	return everyone(s, after(load, func(b *bed) (result, error) {
+	return everyone(s, after(settled(load), func(b *bed) (result, error) {
 		b.startClock()
 		b.sessions[feeds[0].from].Close()
 		if r, err := b.waitSinks(left); err != nil {
 			return r, err
 		}
-		b.outlastWarmUp(o)
-		b.sessions[feeds[0].from] = b.dial(feeds[0].from)
+		b.connect(feeds[0].from)
 		if r, err := b.waitQuiet(); err != nil {
 			return r, err
 		}
@@ -143,72 +160,22 @@ func feedReturns(_ lab.T, o options) []contender {
 	}))
 }
 
-// outlastWarmUp waits until the save that follows a short warm-up has begun.
-func (b *bed) outlastWarmUp(o options) {
-	if b.dbgpd != nil {
-		time.Sleep(time.Until(b.up.Add(shortWarmUp(o) + 6*time.Second)))
-	}
-}
-
-// shortWarmUp leaves dbgpd time to load the tables.
-func shortWarmUp(o options) time.Duration {
-	return 3*time.Second + time.Duration(o.prefixes)*7*time.Microsecond
-}
-
-// storm times the others to the hijack's AS_PATH, with no kernel table to slow
-// them, and dbgpd to its DAS_PATH, with the kernel table watched.
-func storm(_ lab.T, o options) []contender {
-	s := setup{sources: 3, sinks: 1}
-	t := newTable(attrs.IPv4).fill(o.prefixes)
-	feeds := fullFeeds(t, 2)
-	hijack := hijackFeed(t, 2)
-	before := bestOf(t, feeds...)
-	all := everyone(s, after(loading(s, before, feeds...), loading(s, bestOf(t, feeds[0], feeds[1], hijack), hijack)))
-
-	held := before
-	held.das = hijack
-	ours := &all[0]
-	ours.kernel, ours.quarantine = true, fmt.Sprintf("warm-up = %q", shortWarmUp(o))
-	ours.trial = after(loading(s, before, feeds...), func(b *bed) (result, error) {
-		b.outlastWarmUp(o)
-		if _, err := b.waitQuiet(); err != nil {
-			return result{}, err
-		}
-		changes, done := make(chan netlink.RouteUpdate, 1), make(chan struct{})
-		defer close(done)
-		var err error
-		if b.router.Do(func() { err = netlink.RouteSubscribe(changes, done) }); err != nil {
-			return result{}, err
-		}
-		r, err := loading(s, held, hijack)(b)
-		if len(changes) > 0 {
-			return r, errors.New("a kernel route changed")
-		}
-		return r, errors.Join(err, b.checkKernel(before))
-	})
-	return all
-}
-
 func latency(_ lab.T, o options) []contender {
 	s := setup{sources: 2, sinks: 1}
 	_, _, load := synthetic(s, o.prefixes)
-	all := everyone(s, load)
+	all := everyone(s, saved(load))
 	for i := range all {
 		all[i].together = probeIdle
 	}
 	return all
 }
 
-// untilIdle is past the save of trust that follows a first load.
-const untilIdle = 10 * time.Second
-
 func probeIdle(beds []*bed) (results []result, err error) {
 	const probes = 2000
-	time.Sleep(untilIdle)
 	for _, b := range beds {
 		b.startClock()
 	}
-	all, err := probe(beds, 0, probes, 5*time.Millisecond)
+	all, err := probe(beds, 0, func(sent int) bool { return sent == probes })
 	for _, delays := range all {
 		results = append(results, result{time: delays[probes/2], tail: delays[probes*99/100]})
 	}

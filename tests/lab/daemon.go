@@ -53,11 +53,24 @@ func (d *Daemon) WriteConfig(config string) {
 
 // Start starts the daemon, or starts it again with the state it left.
 func (d *Daemon) Start() {
-	t := d.Host.t
-	t.Helper()
-	d.Process = d.Host.Start(Binary(t), "run", "--config", d.ConfigFile)
+	d.Host.t.Helper()
+	d.Launch()
 	d.waitSocket(d.Socket)
 	d.Command("show", "summary") // the socket accepts before the daemon is ready, but answers only then
+}
+
+// Launch is Start without the wait.
+func (d *Daemon) Launch() {
+	d.Host.t.Helper()
+	d.Process = d.Host.Start(d.binary(), "run", "--config", d.ConfigFile)
+}
+
+func (d *Daemon) binary() string {
+	d.Host.t.Helper()
+	if path := d.Host.Programs["dbgpd"]; path != "" {
+		return path
+	}
+	return Binary(d.Host.t)
 }
 
 // waitSocket waits until the process accepts connections on a Unix socket.
@@ -82,7 +95,7 @@ func (d *Daemon) Reload(config string) {
 // Try runs a command against the daemon, as Host.Try does.
 func (d *Daemon) Try(args ...string) (string, error) {
 	d.Host.t.Helper()
-	return d.Host.Try(Binary(d.Host.t), slices.Concat(args, []string{"--socket", d.Socket})...)
+	return d.Host.Try(d.binary(), slices.Concat(args, []string{"--socket", d.Socket})...)
 }
 
 // Command runs a command that must succeed, and returns what it prints.

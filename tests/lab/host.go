@@ -17,6 +17,8 @@ import (
 // Host is a network namespace that forwards IPv4 and IPv6.
 type Host struct {
 	Name string
+	// Programs has the paths of other builds, by the program's file name.
+	Programs map[string]string
 
 	t         T
 	namespace netns.NsHandle // not open for Loopback

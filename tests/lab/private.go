@@ -12,7 +12,7 @@ import (
 func (h *Host) startPrivate(prepare, program string, args ...string) *Process {
 	h.t.Helper()
 	h.mustBeIsolated()
-	path := NeedProgram(h.t, program)
+	path := h.program(program)
 	NeedProgram(h.t, "mount")
 	script := "mount -t tmpfs tmpfs /run && " + prepare + ` && exec "$@"`
 	cmd := exec.Command("sh", append([]string{"-c", script, "sh", path}, args...)...)

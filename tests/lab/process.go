@@ -2,6 +2,7 @@ package lab
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"os"
 	"os/exec"
@@ -25,7 +26,12 @@ type Process struct {
 // Start starts a program, or skips the test if it is not installed.
 func (h *Host) Start(program string, args ...string) *Process {
 	h.t.Helper()
-	return h.StartCommand(exec.Command(NeedProgram(h.t, program), args...))
+	return h.StartCommand(exec.Command(h.program(program), args...))
+}
+
+func (h *Host) program(name string) string {
+	h.t.Helper()
+	return NeedProgram(h.t, cmp.Or(h.Programs[filepath.Base(name)], name))
 }
 
 // StartCommand is Start for a command with its own environment or attributes.
@@ -130,7 +136,7 @@ func (p *Process) Kill() {
 // wraps an *exec.ExitError and quotes standard error.
 func (h *Host) Try(program string, args ...string) (string, error) {
 	h.t.Helper()
-	cmd := exec.Command(NeedProgram(h.t, program), args...)
+	cmd := exec.Command(h.program(program), args...)
 	var stdout, stderr bytes.Buffer
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}

@@ -1,0 +1,39 @@
+// Bench measures dbgpd against BIRD, FRR and GoBGP. It needs root:
+//
+//	go run ./tests/bench -daemons dbgpd,bird -workloads restart,leak
+//	go run ./tests/bench -help
+//
+// Each run starts one daemon in a fresh network namespace and plays it a load
+// that was encoded beforehand. While the clock runs, the neighbours only write
+// those bytes and keep what they are sent, with the time of each read. Once the
+// daemon has gone quiet the recording is decoded, which both proves that the
+// final routes are right and tells when they came to be.
+//
+// The daemons take turns run by run. The report has the median and the range of
+// the time, of the daemon's CPU until it is quiet, and of its peak RSS.
+//
+// # Starts
+//
+// two-feeds is a first start: its routes arrive in warm-up and are trusted on
+// sight. In no-trust warm-up is 0, so every route is a last resort. Both are timed
+// from the first UPDATE, with the sessions up.
+//
+// restart is timed from exec, for every daemon, and the neighbours try to connect
+// every 2 ms. dbgpd starts with a copy of the state directory that the same build
+// left when it was stopped with the same tables: trust and the history of links.
+// -feeds and -prefixes set its size.
+//
+// # After warm-up
+//
+// leak, storm, feed-returns and stall need a router that trusts its tables and is
+// past warm-up. So that no timer decides how much of a table is trusted, dbgpd loads them
+// with warm-up = 0 and quarantine = false for their neighbours, and a reload then
+// takes that exemption away. The clock starts once it has saved its trust and its
+// history of links, and is quiet.
+//
+// In leak, a peer passes on half of one provider's table, with the same
+// variety of attributes, and has the higher preference. BIRD must send those routes
+// downstream. dbgpd must hold them, send them in DAS_PATH, and rank an incident
+// high. The time is until the daemon last used a fifth of a core for 10 ms, so it
+// includes the events and the ranking that follow the last UPDATE.
+package main
