@@ -65,8 +65,10 @@ func fullFeeds(t *table, n int) (feeds []*feed) {
 				transit += 1 + rng.IntN(2)
 			}
 			asns := []attrs.ASN{from.asn()}
-			for range transit {
-				asns = append(asns, attrs.ASN(1000+rng.IntN(20_000)))
+			for len(asns) <= transit {
+				if asn := attrs.ASN(1000 + rng.IntN(20_000)); !slices.Contains(asns, asn) {
+					asns = append(asns, asn)
+				}
 			}
 			f.announce(t, tagged(from, attrs.Sequence(append(asns, g.origin)...), rng), t.prefixes[g.first:g.end])
 		}
