@@ -17,8 +17,8 @@ import (
 type blackholes struct {
 	p          *pipeline
 	mayDiscard func(netip.Addr) bool
-	requests   bart.Table[[]blackholeRequest] // by host; only those within their neighbour's limit
-	quotas     map[*adjin.Neighbor]*blackholeQuota
+	requests   bart.Table[[]blackholeRequest]      // by host; only those within their neighbour's limit
+	quotas     map[*adjin.Neighbor]*blackholeQuota // by speaker
 }
 
 type blackholeRequest struct {
@@ -26,7 +26,8 @@ type blackholeRequest struct {
 	answer policy.Reason
 }
 
-// blackholeQuota counts a neighbour's requests, accepted or not, since each costs work.
+// blackholeQuota counts the hosts of a neighbour's requests, accepted or not, since
+// each costs work. Several paths to one host count once.
 type blackholeQuota struct {
 	used   int
 	beyond store.Bitmap // the hosts that wait for room
@@ -43,20 +44,30 @@ func (b *blackholes) configure(mayDiscard func(netip.Addr) bool) {
 // judge answers a request as it is imported, and keeps track of it.
 func (b *blackholes) judge(from *adjin.Neighbor, host netip.Prefix) policy.Reason {
 	b.forget(from, host)
-	if b.quotas[from] == nil {
-		b.quotas[from] = new(blackholeQuota)
+	if b.quotas[from.Speaker()] == nil {
+		b.quotas[from.Speaker()] = new(blackholeQuota)
 	}
-	quota := b.quotas[from]
+	quota := b.quotas[from.Speaker()]
+	otherHosts := quota.used
+	if b.asks(from, host) {
+		otherHosts--
+	}
 	// A border has applied its own limit to what comes over iBGP.
-	if !from.Peer().Internal && quota.used >= from.Config().Import.MaxBlackholes() {
+	if !from.Peer().Internal && otherHosts >= from.Config().Import.MaxBlackholes() {
 		quota.beyond.Add(b.p.prefixes.Find(host))
 		return policy.ReasonBlackholeLimit
 	}
-	quota.used++
+	quota.used = otherHosts + 1
 	answer := b.check(from, host)
 	requests, _ := b.requests.Get(host)
 	b.requests.Insert(host, append(requests, blackholeRequest{from, answer}))
 	return answer
+}
+
+// asks reports whether any path of a neighbour's has a request for a host.
+func (b *blackholes) asks(from *adjin.Neighbor, host netip.Prefix) bool {
+	requests, _ := b.requests.Get(host)
+	return slices.ContainsFunc(requests, func(r blackholeRequest) bool { return r.from.Speaker() == from.Speaker() })
 }
 
 func (b *blackholes) check(from *adjin.Neighbor, host netip.Prefix) policy.Reason {
@@ -75,11 +86,13 @@ func (b *blackholes) forget(from *adjin.Neighbor, host netip.Prefix) {
 	if i < 0 {
 		return
 	}
-	b.quotas[from].used--
 	if len(requests) == 1 {
 		b.requests.Delete(host)
 	} else {
 		b.requests.Insert(host, slices.Delete(slices.Clone(requests), i, i+1))
+	}
+	if !b.asks(from, host) {
+		b.quotas[from.Speaker()].used--
 	}
 }
 
@@ -111,16 +124,18 @@ func (b *blackholes) forgetWithdrawn(id store.PrefixID, host netip.Prefix) {
 }
 
 func (b *blackholes) admitNext(from *adjin.Neighbor) {
-	quota := b.quotas[from]
+	quota := b.quotas[from.Speaker()]
 	for id := quota.beyond.Next(0); id != 0; id = quota.beyond.Next(id) {
 		quota.beyond.Remove(id)
-		if set := b.setFrom(id, from); set != nil && set.Reason == policy.ReasonBlackholeLimit && !from.Withdrawn().Has(id) {
-			b.p.backlog.addReimport(id)
-			return
+		for slot := range from.Slots {
+			if set := b.setFrom(id, slot); set != nil && set.Reason == policy.ReasonBlackholeLimit && !slot.Withdrawn().Has(id) {
+				b.p.backlog.addReimport(id)
+				return
+			}
 		}
 	}
 	if quota.used == 0 {
-		delete(b.quotas, from)
+		delete(b.quotas, from.Speaker())
 	}
 }
 

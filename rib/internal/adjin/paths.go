@@ -37,11 +37,18 @@ func (t *Table) Crowded() bool {
 	return inUse >= crowdedAt
 }
 
+// Speaker returns the first slot, which stands for them all wherever it matters
+// who sent a route.
+func (n *Neighbor) Speaker() *Neighbor {
+	if n.first != nil {
+		return n.first
+	}
+	return n
+}
+
 // Slots yields n and the other slots of its speaker.
 func (n *Neighbor) Slots(yield func(*Neighbor) bool) {
-	if n.first != nil {
-		n = n.first
-	}
+	n = n.Speaker()
 	for n != nil && yield(n) {
 		n = n.next
 	}

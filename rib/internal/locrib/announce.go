@@ -17,9 +17,9 @@ import (
 // suppressed more-specific.
 
 // An Announcement is a route of ours that is sent but never selected. Unless it
-// names its neighbours it goes to all outside our AS, with two exceptions: the one
-// that we forward its traffic to, unless that is upstream, since it would send the
-// traffic back; and customers, if it asks for a black hole.
+// names its neighbours it goes to all outside our AS, with two exceptions: those
+// that its traffic passes after us, unless they are upstream, since they would send
+// the traffic back; and customers, if it asks for a black hole.
 type Announcement struct {
 	id  store.PrefixID
 	set adjin.SetID
@@ -70,15 +70,16 @@ func (t *Table) markForFeeds(id store.PrefixID) {
 	}
 }
 
-// carrierOf returns the neighbour whose route is the longest match for a prefix, or nil.
-func (t *Table) carrierOf(p netip.Prefix) *adjin.Neighbor {
+// carries reports whether the longest match for a prefix leads through a neighbour.
+// The path counts too, since the route may have come over another session or router.
+func (t *Table) carries(n *adjin.Neighbor, p netip.Prefix) bool {
 	var buffer [8]store.PrefixID
 	for _, id := range t.prefixes.AppendContaining(buffer[:0], p) {
 		if route := t.Route(id); route != 0 {
-			return t.in.Source(route)
+			return t.in.Source(route).Speaker() == n || t.in.Path(route).Contains(n.Peer().ASN)
 		}
 	}
-	return nil
+	return false
 }
 
 // announcement returns the announcement of a prefix that is meant for the feed's
@@ -93,7 +94,7 @@ func (x *exporter) announcement(id store.PrefixID, p netip.Prefix) (adjin.SetID,
 	to := f.config.To.Peer()
 	meant := slices.Contains(a.to, to.Address)
 	if len(a.to) == 0 {
-		wouldReturn := !to.Relationship.Upstream() && f.table.carrierOf(p) == f.config.To
+		wouldReturn := !to.Relationship.Upstream() && f.table.carries(f.config.To, p)
 		cannotHelp := to.Relationship == policy.Customer && x.attributes.Communities.Contains(attrs.Blackhole)
 		meant = !wouldReturn && !cannotHelp
 	}

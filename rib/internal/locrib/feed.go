@@ -105,7 +105,7 @@ func (f *Feed) mayExport(set adjin.SetID) bool {
 		return false
 	}
 	from := f.table.in.Source(set)
-	return from != f.config.To && (f.config.Export == nil || !f.config.Export.RefusesAll(from.Peer()))
+	return from.Speaker() != f.config.To && (f.config.Export == nil || !f.config.Export.RefusesAll(from.Peer()))
 }
 
 // Pull fills b with the changes of up to limit prefixes, or of fewer if their

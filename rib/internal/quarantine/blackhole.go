@@ -11,24 +11,28 @@ import (
 
 // CheckBlackhole says whether a host is in a customer's own space. The closest
 // trusted prefix around it must be one that the customer announces on a trusted
-// path, and that its prefix list or a valid ROA allows.
+// path, and that its prefix list or a valid ROA allows. With ADD-PATH one such
+// path is enough.
 func (q *Quarantine) CheckBlackhole(customer *adjin.Neighbor, host netip.Prefix) policy.Reason {
 	id := q.closestTrusted(host)
 	if id == 0 {
 		return policy.ReasonBlackholeForeign
 	}
-	rid := q.in.RouteFrom(id, customer)
-	if rid == 0 || !q.isTrustedRoute(rid) {
-		return policy.ReasonBlackholeForeign
+	prefix, refusal := q.prefixes.Prefix(id), policy.ReasonBlackholeForeign
+	for slot := range customer.Slots {
+		rid := q.in.RouteFrom(id, slot)
+		if rid == 0 || !q.isTrustedRoute(rid) {
+			continue
+		}
+		var a attrs.Attributes
+		q.in.Received(q.in.Route(rid).Set()).Unpack(&a)
+		hasROA := q.validator != nil && q.validator.Validate(prefix, a.Path) == policy.Valid
+		if hasROA || customer.Config().Import.Lists(prefix, &a) {
+			return policy.Accepted
+		}
+		refusal = policy.ReasonBlackholeUnproven
 	}
-	var a attrs.Attributes
-	q.in.Received(q.in.Route(rid).Set()).Unpack(&a)
-	prefix := q.prefixes.Prefix(id)
-	hasROA := q.validator != nil && q.validator.Validate(prefix, a.Path) == policy.Valid
-	if !hasROA && !customer.Config().Import.Lists(prefix, &a) {
-		return policy.ReasonBlackholeUnproven
-	}
-	return policy.Accepted
+	return refusal
 }
 
 // closestTrusted returns the longest prefix with a trusted route that holds a host, or 0.

@@ -137,7 +137,7 @@ func (m *memory) forgetExpired(id store.PrefixID) store.Stamp {
 func (m *memory) forgetRejected(id store.PrefixID, rejected adjin.SetID) {
 	m.forgetPaths(id, func(path adjin.SetID) bool {
 		from := m.in.Source(path)
-		itsOwn := from == m.in.Source(rejected) || from == m.in.Restored && m.in.Set(rejected).PassedImport()
+		itsOwn := from.Speaker() == m.in.Source(rejected).Speaker() || from == m.in.Restored && m.in.Set(rejected).PassedImport()
 		return itsOwn && m.samePath(path, rejected)
 	})
 }

@@ -160,30 +160,26 @@ func (s *steering) foolsNextHop(v *trustView) adjin.SetID {
 // fools returns a neighbour's longest match for the prefix's traffic if that
 // fools it, or 0. A route that the operator or a defence rejects counts, or proving
 // a hijack false would undo the steering.
-// With ADD-PATH any of its paths counts, since we cannot tell which one it follows.
+// With ADD-PATH any of its paths to that prefix counts, since we cannot tell which one it follows.
 func (s *steering) fools(n *adjin.Neighbor, v *trustView) adjin.SetID {
-	for slot := range n.Slots {
-		if set := s.foolsSlot(slot, v); set != 0 {
-			return set
-		}
-	}
-	return 0
-}
-
-func (s *steering) foolsSlot(n *adjin.Neighbor, v *trustView) adjin.SetID {
 	id, insideCover := v.id, true
 	for i := 0; ; i++ {
 		insideCover = insideCover && id != v.cover
-		if rid := s.in.RouteFrom(id, n); rid != 0 && !s.in.Route(rid).IsNotice() {
+		matches := false
+		for slot := range n.Slots {
+			rid := s.in.RouteFrom(id, slot)
+			if rid == 0 || s.in.Route(rid).IsNotice() {
+				continue
+			}
+			matches = true
 			rt, state := s.in.Route(rid), *s.states.route(rid)
 			falseOrigin := id == v.cover && !v.hasOrigin(v.ofCover, v.originOf(rt.Set()))
 			inDoubt := insideCover || falseOrigin || state.is(quarantined) || !rt.Accepted()
-			if state.is(trusted|adopted) || !inDoubt || v.trustedForCover(rt.Set()) {
-				return 0
+			if inDoubt && !state.is(trusted|adopted) && !v.trustedForCover(rt.Set()) {
+				return rt.Set()
 			}
-			return rt.Set()
 		}
-		if i == len(v.outer) {
+		if matches || i == len(v.outer) {
 			return 0
 		}
 		id = v.outer[i]

@@ -193,7 +193,7 @@ func (v *trustView) knownOrigin(id adjin.SetID) bool {
 func (v *trustView) sameNeighbor(a, b adjin.SetID) bool {
 	first, ok := v.in.Path(a).First()
 	other, _ := v.in.Path(b).First()
-	return v.in.Source(a) == v.in.Source(b) || ok && first == other
+	return v.in.Source(a).Speaker() == v.in.Source(b).Speaker() || ok && first == other
 }
 
 // staysOnPath reports whether a route has no AS outside a reference path, and so

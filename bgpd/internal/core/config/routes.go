@@ -101,9 +101,6 @@ func checkBlackholes(t *table, n *Neighbor) {
 	if n.MaxBlackholes > 0 && n.Relationship != policy.Customer {
 		t.failf("blackhole", `needs relationship = "customer"; the other routers of our AS discard with no setting`)
 	}
-	if n.MaxBlackholes > 0 && n.AddPath {
-		t.failf("blackhole", "does not go with add-path: a black hole is checked against the customer's one path to the prefix around it")
-	}
 }
 
 // MayDiscard reports whether a black hole may take in an address: it is not that

@@ -28,13 +28,6 @@ func TestFaultyRouteSettings(t *testing.T) {
 
 const customerRange = "[[neighbor]]\nrange = '198.18.7.0/24'\nasn = 'external'\nrelationship = 'customer'\n"
 
-func TestBlackholesAreRefusedWithAddPath(t *testing.T) {
-	_, err := Parse("test.toml", []byte(routerLines+customerRange+"blackhole = true\nadd-path = true\n"))
-	if err == nil || !strings.Contains(err.Error(), "does not go with add-path") {
-		t.Errorf("got %v", err)
-	}
-}
-
 func TestNeighborsAndProtectedServersAreNeverDiscarded(t *testing.T) {
 	c, err := Parse("test.toml", []byte(routerLines+twoNeighbors+customerRange+"[[protect]]\nname = 'dns'\naddresses = ['2001:db8::53']\nverify = 'operator'\n"))
 	if err != nil {
