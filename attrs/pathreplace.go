@@ -17,3 +17,19 @@ func (p Path) Replace(old, with ASN) Path {
 	}
 	return Path{string(wire)}
 }
+
+// Skip returns p without its first n AS numbers. They must be in a leading sequence.
+func (p Path) Skip(n int) Path {
+	if p.IsEmpty() {
+		return p
+	}
+	kind, members, rest := cutSegment(p.wire)
+	if kind != segSequence || len(members) < 4*n {
+		return p
+	}
+	b := pathBuilder{buf: make([]byte, 0, 128)}
+	if len(members) > 4*n {
+		b = addSegment(b, kind, members[4*n:], 4)
+	}
+	return addPath(b, rest).path()
+}

@@ -46,7 +46,7 @@ func NewImport(c ImportConfig) *Import {
 		maxBlackholes: c.MaxBlackholes,
 	}
 	relationship := c.Neighbor.Relationship
-	if !c.Neighbor.Internal && !f.localPref.Present {
+	if !c.Neighbor.Internal && !c.Neighbor.Router.IsValid() && !f.localPref.Present {
 		f.localPref = attrs.Some(relationship.LocalPref())
 	}
 	if f.preset && relationship.Upstream() && len(c.Router.Own) > 0 {

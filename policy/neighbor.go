@@ -66,6 +66,10 @@ type Neighbor struct {
 	LocalASN    attrs.ASN // the AS that it knows us as, if that is not the router's
 	AllowOwnASN uint8     // how many times our AS may be in its paths
 	ASOverride  bool      // it is sent our AS in place of its own
+
+	// Router is set for a peer of a monitored router, and is that router's address.
+	// The LOCAL_PREF of such a peer's route is the router's own, and so is kept.
+	Router netip.Addr
 }
 
 // Router is what the filters know of this speaker.

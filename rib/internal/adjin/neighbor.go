@@ -21,6 +21,10 @@ type NeighborConfig struct {
 	Import *policy.Import
 	// Trusted exempts its routes from quarantine.
 	Trusted bool
+	// FirstDump says that it is the peer of a monitored router that is sending its
+	// tables for the first time. A route that competes with none is then trusted on
+	// sight. Late keeps warm-up from trusting the others.
+	FirstDump, Late bool
 	// MaxReceived limits its routes and notices, and MaxAccepted the routes
 	// that are accepted, in each family. Stale routes do not count. Zero is no limit.
 	MaxReceived, MaxAccepted int

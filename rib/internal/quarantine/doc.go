@@ -10,6 +10,7 @@
 //	cover.go      a prefix's cover
 //	links.go      links that count for other prefixes
 //	warmup.go     trust on sight at the first start
+//	firstdump.go  trust on sight for the first tables of a monitored router
 //	roa.go        a new origin that has a valid ROA
 //	select.go     the four steps of selection; step 3 holds a sub-prefix
 //	settled.go    a last resort that has been in use for some time

@@ -116,6 +116,8 @@ type Event struct {
 	Border netip.Addr
 	// DAS means that Path came in DAS_PATH.
 	DAS bool
+	// FirstDump means that Neighbor is sending its first dump.
+	FirstDump bool
 	// Ongoing, on Released, means that an alarm for the path still stands.
 	Ongoing bool
 	// Reason and AlertOnly belong to Rejected.

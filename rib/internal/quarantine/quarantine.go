@@ -37,6 +37,7 @@ type Quarantine struct {
 
 	revisit    store.Bitmap // prefixes that the deciding of others has changed
 	warmUp     warmUp
+	burst      burst
 	converging bool
 
 	view        trustView

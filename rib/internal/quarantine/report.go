@@ -144,7 +144,7 @@ func (r *reporter) routeEvent(kind EventKind, id store.PrefixID, rid adjin.Route
 
 func (r *reporter) newEvent(kind EventKind, id store.PrefixID, set adjin.SetID, path attrs.Path) *Event {
 	r.event = Event{Time: r.clock.Time(r.clock.Now()), Kind: kind, Prefix: r.prefixes.Prefix(id), Neighbor: r.peerOf(set), Path: path,
-		Border: r.in.Border(set)}
+		Border: r.in.Border(set), FirstDump: r.in.Source(set).Config().FirstDump}
 	if reference := r.states.prefix(id).reference; reference != 0 && kind < Released {
 		r.event.Novelty.Trusted = r.in.Path(reference)
 	}

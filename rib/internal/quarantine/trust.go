@@ -108,6 +108,8 @@ func (q *Quarantine) startWait(id store.PrefixID, rid adjin.RouteID, since store
 	case isJudged(set):
 	case q.trustsOnSight(from):
 		q.trustOnSight(id, rid)
+	case from.Config().FirstDump && q.trustsInDump(id, rt.Set()):
+		q.trust(id, rid, OnSight)
 	default:
 		rt.SetSince(min(since, q.savedAges.take(id, from, q.in.Path(rt.Set()))))
 		if reference := q.referenceOf(id); reference != 0 && q.view.staysOnPath(rt.Set(), reference) {
@@ -133,7 +135,7 @@ func (i *inputs) exempt(n *adjin.Neighbor) bool {
 }
 
 func (q *Quarantine) trustsOnSight(n *adjin.Neighbor) bool {
-	return q.exempt(n) || q.warmUp.isOn() && !q.warmUp.guided // otherwise reviewWarmUp sees to it
+	return q.exempt(n) || q.warmUp.isOn() && !q.warmUp.guided && !n.Config().Late // otherwise reviewWarmUp sees to it
 }
 
 func (q *Quarantine) trustOnSight(id store.PrefixID, rid adjin.RouteID) {
