@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/netip"
+	"os"
 	"syscall"
 	"time"
 
@@ -135,10 +136,14 @@ func connect(ctx context.Context, config *Config) (*net.TCPConn, error) {
 	return conn.(*net.TCPConn), nil
 }
 
-// cause leaves out of a network error the port numbers, which differ each time.
+// cause leaves out of a network error the port numbers, which differ each time,
+// and the name of the system call, which tells an operator nothing.
 func cause(err error) string {
 	if op, ok := errors.AsType[*net.OpError](err); ok {
 		err = op.Err
+	}
+	if call, ok := errors.AsType[*os.SyscallError](err); ok {
+		err = call.Err
 	}
 	return err.Error()
 }
