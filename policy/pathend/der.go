@@ -23,7 +23,7 @@ const (
 	signingContext = "path-end record\x00"
 )
 
-// The ASN.1 types, which docs/path-end.md spells out.
+// The ASN.1 types, which docs/formats.md spells out.
 type (
 	signedDER struct {
 		Record    asn1.RawValue

@@ -44,6 +44,9 @@ func NeedRoot(t T) {
 	}
 }
 
+// CanIsolate reports whether NewHost would work, for a test that can also do without.
+func CanIsolate() bool { return probeNamespaces() == nil }
+
 // NeedProgram returns the path of a program, or skips the test.
 func NeedProgram(t T, name string) string {
 	t.Helper()

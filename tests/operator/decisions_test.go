@@ -154,7 +154,7 @@ func TestOnlyOurOwnRoutersMaySendDecisions(t *testing.T) {
 		offer := speaker.Capability(239, []byte("DBGP-AS\x01")...)
 		return speaker.Dial(t, s.Host, s.bgp, speaker.Config{ASN: asn, Source: source, Capabilities: [][]byte{offer}})
 	}
-	// As docs/decisions.md has it: a denial of origin 64666 for 203.0.113.0/24.
+	// As docs/formats.md has it: a denial of origin 64666 for 203.0.113.0/24.
 	denial := speaker.Message(decision, []byte{0xc0, 1}, []byte("identity"), make([]byte, 8), []byte{0, 0, 0, 7}, make([]byte, 8),
 		[]byte{192, 0, 2, 2}, make([]byte, 8+8+4), []byte("\x03noc"), []byte{1, 24, 203, 0, 113, 0, 0, 0, 0, 0, 0, 0xfc, 0x9a})
 

@@ -6,7 +6,7 @@
 // name a denial says whether it is in force, so routers that have the same set
 // agree in whatever order they got it. The [Store] has the ledger on disk, and an
 // [Exchange] carries it over one iBGP session. Package effect applies a decision
-// to the RIB. docs/decisions.md has the format and the limits.
+// to the RIB. docs/decisions.md has the limits.
 package decisions
 
 import (

@@ -10,7 +10,7 @@ import (
 	"dbgp/attrs"
 )
 
-// A decision goes in one message or more. docs/decisions.md has the layout.
+// A decision goes in one message or more. docs/formats.md has the layout.
 
 const (
 	maxBodySize = attrs.MaxMessageSize - attrs.HeaderSize
