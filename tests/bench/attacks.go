@@ -23,7 +23,7 @@ func leak(_ lab.T, o options) []contender {
 		if err != nil {
 			return r, err
 		}
-		if incidents := b.summary().Incidents; incidents["high"] == 0 {
+		if incidents := summaryOf(b.dbgpd).Incidents; incidents["high"] == 0 {
 			return r, fmt.Errorf("the leak is not ranked high; the incidents are %v", incidents)
 		}
 		return r, nil

@@ -3,45 +3,22 @@ package main
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"net/netip"
 	"os"
-	"regexp"
 	"runtime"
-	"strconv"
+	"strings"
 	"time"
 
 	"dbgp/attrs"
 	"dbgp/tests/lab"
 )
 
-var errTooSlow = errors.New("too slow")
-
-// setup is what a daemon is configured for. All else is left at its defaults.
-type setup struct {
-	family         attrs.Family
-	sources, sinks int
-	kernel         bool
-	cache          string // JSON for an RPKI cache to serve: reject what is invalid
-	leaker         bool   // the last source is a peer, whose routes are preferred to those of the providers
-
-	// These are for dbgpd alone.
-	quarantine string // lines for [quarantine]
-	exempt     int    // how many of the sources are trusted on sight
-	state      string // a state directory to start with a copy of
-}
-
-// peers has the sinks first, so that they are up before any route comes.
-func (s setup) peers() (all []peer) {
-	for i := range peer(s.sinks) {
-		all = append(all, firstSink+i)
-	}
-	for i := range peer(s.sources) {
-		all = append(all, i)
-	}
-	return all
-}
-
-func (s setup) leaks(p peer) bool { return s.leaker && int(p) == s.sources-1 }
+var (
+	errTooSlow = errors.New("too slow")
+	// errAgain is from a trial that has measured nothing, and has adjusted itself for another run.
+	errAgain = errors.New("to be run again")
+)
 
 // contender is one daemon on one workload.
 type contender struct {
@@ -69,6 +46,7 @@ type bed struct {
 	address         netip.Addr // the router's
 	setup           setup
 	launch          func() started
+	west            *bed // the other border, if there is one. Its processes and sessions count as ours.
 	started
 	sessions map[peer]*session
 	sinks    []*session
@@ -83,13 +61,21 @@ type bed struct {
 func newBed(t lab.T, c contender, limit time.Duration) *bed {
 	b := &bed{t: t, router: c.newHost(t, "router"), outside: lab.NewHost(t, "load"), setup: c.setup, sessions: map[peer]*session{}, limit: limit}
 	near, far := lab.Connect(b.router, b.outside, 1)
-	bits := 24
 	b.address = near.V4
 	if c.family == attrs.IPv6 {
-		b.address, bits = near.V6, 64
+		b.address = near.V6
 	}
 	for _, p := range c.peers() {
-		far.AddAddress(netip.PrefixFrom(p.address(c.family), bits).String())
+		far.AddAddress(p.interfaceAddress(c.family).String())
+	}
+	if c.members > 0 {
+		near.AddAddress(exchangeLAN.String())
+	}
+	if c.border == east {
+		other := c
+		other.border = west
+		b.west = newBed(t, other, limit)
+		lab.Connect(b.router, b.west.router, ibgpNetwork)
 	}
 	if c.cache != "" {
 		startCache(b.outside, t, c.cache)
@@ -100,6 +86,10 @@ func newBed(t lab.T, c contender, limit time.Duration) *bed {
 
 // exec starts the daemon and opens every session as soon as it can be opened.
 func (b *bed) exec() {
+	if b.west != nil {
+		b.west.start = b.start
+		b.west.exec() // first, so that it listens when we connect
+	}
 	b.started = b.launch()
 	for _, p := range b.setup.peers() {
 		b.connect(p)
@@ -108,12 +98,21 @@ func (b *bed) exec() {
 			b.send(endOfRIB(p, b.setup.family))
 		}
 	}
+	if b.west != nil {
+		b.waitIBGP()
+		b.processes, b.sinks = append(b.processes, b.west.processes...), append(b.sinks, b.west.sinks...)
+		maps.Copy(b.sessions, b.west.sessions)
+	}
 }
 
 // connect tries often, since a restart is timed through it.
 func (b *bed) connect(p peer) {
+	router := b.address
+	if p.isMember() {
+		router = exchangeLAN.Addr()
+	}
 	for {
-		conn, err := open(b.outside, p, b.setup.family, b.address, b.holdTime)
+		conn, err := open(b.outside, p, b.setup.family, router, b.holdTime)
 		if err == nil {
 			b.sessions[p] = newSession(b.t, conn)
 			return
@@ -180,9 +179,14 @@ func (b *bed) waitQuiet() (result, error) {
 
 // waitSinks waits until every sink holds the goal.
 func (b *bed) waitSinks(g goal) (result, error) {
+	return b.waitFor(len(b.sinks), func(i int) *verifier { return newVerifier(b.sinks[i], g) })
+}
+
+// waitFor waits until n verifiers, which are made one at a time, find nothing wrong.
+func (b *bed) waitFor(n int, verify func(i int) *verifier) (result, error) {
 	r, err := b.waitQuiet()
-	for _, sink := range b.sinks {
-		v := newVerifier(sink, g)
+	for i := 0; i < n && err == nil; i++ {
+		v := verify(i)
 		for err == nil {
 			checking := time.Now()
 			err = v.catchUp()
@@ -225,15 +229,18 @@ func (b *bed) cpuTime() (total time.Duration) {
 	return total
 }
 
-var highWater = regexp.MustCompile(`VmHWM:\s*(\d+) kB`)
-
 func (b *bed) peakRSS() (total int) {
 	for _, p := range b.processes {
-		status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.PID()))
-		if m := highWater.FindSubmatch(status); m != nil {
-			kB, _ := strconv.Atoi(string(m[1]))
-			total += kB << 10
-		}
+		total += memory(p, "VmHWM")
 	}
 	return total
+}
+
+// memory reads a field of a process's status, in bytes. It gives 0 for a process that has ended.
+func memory(p *lab.Process, field string) int {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.PID()))
+	_, rest, _ := strings.Cut(string(status), field+":")
+	var kB int
+	_, _ = fmt.Sscan(rest, &kB)
+	return kB << 10
 }

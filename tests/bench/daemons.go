@@ -16,6 +16,7 @@ type started struct {
 	protocol  int // of its kernel routes
 	dbgpd     *lab.Daemon
 	holdTime  uint16 // 0 unless the daemon cannot do without one
+	waitIBGP  func() // until the session with the other border is up
 }
 
 // daemon is a make of router. Each accepts all from the sources and sends all to the sinks.
@@ -39,65 +40,54 @@ func unprepared(start func(*lab.Host, setup) started) func(lab.T, *lab.Host, set
 	}
 }
 
-const routerID = "198.18.1.1"
-
-func (p peer) policies() (in, out string) {
-	if p.isSink() {
-		return "none", "all"
-	}
-	return "all", "none"
-}
-
 func familyName(f attrs.Family) string { return [...]string{attrs.IPv4: "ipv4", attrs.IPv6: "ipv6"}[f] }
 
 func prepareDBGPD(t lab.T, h *lab.Host, s setup) func() started {
-	if h.Programs["dbgpd"] == "" {
-		lab.Binary(t) // the first call builds it
-	}
+	h.Binary() // the first call builds it
 	d := lab.NewDaemon(h, dbgpdConfig(s))
 	if s.state != "" {
 		copyDir(t, d.StateDir, s.state)
 	}
 	return func() started {
 		d.Launch()
-		return started{processes: []*lab.Process{d.Process}, protocol: lab.ProtocolDBGP, dbgpd: d}
+		return started{processes: []*lab.Process{d.Process}, protocol: lab.ProtocolDBGP, dbgpd: d, waitIBGP: func() {
+			lab.EventuallyEqual(t, "iBGP", "established", func() string { return summaryOf(d).neighbor(routerAS).State })
+		}}
 	}
 }
 
 func dbgpdConfig(s setup) string {
 	var c strings.Builder
-	fmt.Fprintf(&c, "asn = %d\nrouter-id = %q\n[fib]\nenabled = %v\n[quarantine]\n%s\n", routerAS, routerID, s.kernel, s.quarantine)
+	fmt.Fprintf(&c, "asn = %d\nrouter-id = %q\n[fib]\nenabled = %v\n[quarantine]\n%s\n", routerAS, s.border.routerID(), s.kernel, s.quarantine)
 	if s.cache != "" {
 		fmt.Fprintf(&c, "[rpki]\ncaches = [\"%s:%d\"]\n", cacheAddress, cachePort)
 	}
 	for _, p := range s.peers() {
 		in, out := p.policies()
-		fmt.Fprintf(&c, "[[neighbor]]\naddress = %q\nasn = %d\npassive = true\nimport = %q\nexport = %q\n",
-			p.address(s.family), p.asn(), in, out)
+		fmt.Fprintf(&c, "[[neighbor]]\naddress = %q\nasn = %d\npassive = true\nimport = %q\n", p.address(s.family), p.asn(), in)
+		if !p.isMember() { // a peer's preset sends it our own prefixes
+			fmt.Fprintf(&c, "export = %q\n", out)
+		}
 		if int(p) < s.exempt {
 			c.WriteString("quarantine = false\n")
 		}
-		if s.leaker {
+		if s.hasPeers() {
 			fmt.Fprintf(&c, "relationship = %q\n", s.relationship(p))
 		}
 	}
-	return c.String()
-}
-
-func (s setup) relationship(p peer) string {
-	switch {
-	case p.isSink():
-		return "customer"
-	case s.leaks(p):
-		return "peer"
+	if s.border != alone {
+		fmt.Fprintf(&c, "[[neighbor]]\naddress = %q\nasn = %d\nnext-hop-self = true\npassive = %v\n", s.border.otherAddress(), routerAS, s.border == west)
 	}
-	return "provider"
+	for _, prefix := range s.own {
+		fmt.Fprintf(&c, "[[announce]]\nprefix = %q\n", prefix)
+	}
+	return c.String()
 }
 
 func startBIRD(h *lab.Host, s setup) started {
 	var c strings.Builder
 	family := familyName(s.family)
-	fmt.Fprintf(&c, "router id %s;\n", routerID)
+	fmt.Fprintf(&c, "router id %s;\n", s.border.routerID())
 	if s.kernel {
 		fmt.Fprintf(&c, "protocol kernel { %s { export all; }; }\n", family)
 	}
@@ -110,23 +100,39 @@ func startBIRD(h *lab.Host, s setup) started {
 		if s.cache != "" && !p.isSink() {
 			in = "where roa_check(r4, net, bgp_path.last) != ROA_INVALID"
 		}
+		if p.isMember() {
+			out = "where " + lab.BIRDOwnRoutes
+		}
 		preference := 100
-		if s.leaks(p) {
+		if s.relationship(p) == "peer" {
 			preference = 200
 		}
 		fmt.Fprintf(&c, "protocol bgp { local as %d; neighbor %s as %d; passive; default bgp_local_pref %d; %s { import %s; export %s; }; }\n",
 			routerAS, p.address(s.family), p.asn(), preference, family, in, out)
 	}
+	if s.border != alone {
+		fmt.Fprintf(&c, "protocol bgp to_border { local as %d; neighbor %s as %[1]d; direct; connect delay time 1; passive %[3]s;\n"+
+			"ipv4 { import all; export all; next hop self; }; }\n", routerAS, s.border.otherAddress(), map[border]string{east: "off", west: "on"}[s.border])
+	}
+	if len(s.own) > 0 {
+		c.WriteString("protocol static { ipv4;\n")
+		for _, prefix := range s.own {
+			fmt.Fprintf(&c, "route %s unreachable;\n", prefix)
+		}
+		c.WriteString("}\n")
+	}
 	bird := lab.StartBIRD(h, c.String())
 	if s.cache != "" {
 		bird.WaitFor("show protocols cache", "Established")
 	}
-	return started{processes: []*lab.Process{bird.Process}, protocol: lab.ProtocolBIRD}
+	return started{processes: []*lab.Process{bird.Process}, protocol: lab.ProtocolBIRD, waitIBGP: func() {
+		bird.WaitFor("show protocols to_border", "Established")
+	}}
 }
 
 func startFRR(h *lab.Host, s setup) started {
 	var c, family strings.Builder
-	fmt.Fprintf(&c, "route-map none deny 1\nrouter bgp %d\n bgp router-id %s\n", routerAS, routerID)
+	fmt.Fprintf(&c, "route-map none deny 1\nrouter bgp %d\n bgp router-id %s\n", routerAS, s.border.routerID())
 	c.WriteString(" no bgp default ipv4-unicast\n no bgp ebgp-requires-policy\n") // a map that permits all would slow it
 	for _, p := range s.peers() {
 		refused := "out"
@@ -147,7 +153,7 @@ func startFRR(h *lab.Host, s setup) started {
 func startGoBGP(h *lab.Host, s setup) started {
 	var c strings.Builder
 	var sources []string
-	fmt.Fprintf(&c, "[global.config]\nas = %d\nrouter-id = %q\n", routerAS, routerID)
+	fmt.Fprintf(&c, "[global.config]\nas = %d\nrouter-id = %q\n", routerAS, s.border.routerID())
 	c.WriteString("[global.apply-policy.config]\nexport-policy-list = [\"none\"]\ndefault-export-policy = \"accept-route\"\n")
 	for _, p := range s.peers() {
 		fmt.Fprintf(&c, "[[neighbors]]\n[neighbors.config]\nneighbor-address = %q\npeer-as = %d\n[neighbors.transport.config]\npassive-mode = true\n"+

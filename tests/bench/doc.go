@@ -36,4 +36,23 @@
 // downstream. dbgpd must hold them, send them in DAS_PATH, and rank an incident
 // high. The time is until the daemon last used a fifth of a core for 10 ms, so it
 // includes the events and the ranking that follow the last UPDATE.
+//
+// # Other networks
+//
+// exchange is a first start, timed from exec because opening the sessions is part
+// of the work. Its members, one for each 2,000 prefixes of a table, together announce
+// half of the table at a higher preference. It ends when each member has the
+// router's own 1,000 prefixes and a customer has every best route.
+//
+// two-borders is a first start of two routers of one build, with iBGP up. Each
+// has a feed and a customer, and they have converged when both customers hold every
+// best route. Then one feed drops, and the same is timed again. CPU is that of
+// both steps, and CPU and memory are the sums of both routers.
+//
+// # Six days
+//
+// six-days needs DBGP_DATA. It runs "dbgpd replay", which is the daemon's RIB and
+// incident tracker on the data's clock, over the first two days of RouteViews'
+// stream and over all six, with a day of warm-up. GOGC is 10, as the daemon sets it
+// for a table of that size. The figure is the RSS just before each run ends.
 package main

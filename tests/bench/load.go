@@ -1,7 +1,6 @@
 package main
 
 import (
-	"fmt"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -9,29 +8,12 @@ import (
 	"dbgp/attrs"
 )
 
-const routerAS attrs.ASN = 64500
-
-// peer is one of the router's neighbours, by number.
-type peer int
-
-// The sinks are numbered from firstSink, and the sources of routes from 0.
-const firstSink peer = 100
-
-func (p peer) asn() attrs.ASN { return 65000 + attrs.ASN(p) }
-func (p peer) isSink() bool   { return p >= firstSink }
-
-func (p peer) address(family attrs.Family) netip.Addr {
-	if family == attrs.IPv6 {
-		return netip.MustParseAddr(fmt.Sprintf("2001:db8:1::%x", 10+int(p)))
-	}
-	return netip.AddrFrom4([4]byte{198, 18, 1, byte(10 + p)})
-}
-
 // feed is what one neighbour sends.
 type feed struct {
 	from  peer
 	wire  []byte
 	paths []attrs.Path // by the table's index; empty where it has no route
+	own   bool         // it stands for the router's own prefixes, which have no paths
 }
 
 // announce encodes one UPDATE, or more if the prefixes need it.
@@ -66,7 +48,7 @@ func fullFeeds(t *table, n int) (feeds []*feed) {
 			}
 			asns := []attrs.ASN{from.asn()}
 			for len(asns) <= transit {
-				if asn := attrs.ASN(1000 + rng.IntN(20_000)); !slices.Contains(asns, asn) {
+				if asn := randomTransit(rng); !slices.Contains(asns, asn) {
 					asns = append(asns, asn)
 				}
 			}
@@ -156,9 +138,14 @@ func (g goal) holding(f *feed) goal {
 	return g
 }
 
+var ownPath = attrs.Sequence(routerAS)
+
 // sentAs reports whether the router's neighbours should get f's route for
 // prefix i with that path.
 func (f *feed) sentAs(i int32, path attrs.Path) bool {
+	if f != nil && f.own {
+		return path == ownPath
+	}
 	if f == nil || int(i) >= len(f.paths) {
 		return path.IsEmpty()
 	}

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"syscall"
 	"time"
@@ -49,16 +48,18 @@ func stall(_ lab.T, o options) []contender {
 	t, feeds, _ := synthetic(setup{sources: 2}, o.prefixes)
 	s := settling(setup{sources: 3, sinks: 1}, 1)
 	first, both := settled(loading(s, bestOf(t, feeds[0]), feeds[0])), bestOf(t, feeds...)
+	var wait time.Duration
 	return everyone(s, func(b *bed) (result, error) {
 		r, err := first(b)
 		if err != nil {
 			return r, err
 		}
-		// The wait must outlast the second table's arrival, and the first has shown how fast the machine is.
-		wait := (2*time.Second + 10*r.time).Round(time.Second)
+		// The wait must outlast the second table's arrival. The first has shown how fast the machine is.
+		wait = max(wait, (2*time.Second + 8*r.time).Round(time.Second))
 		b.setup.quarantine += fmt.Sprintf("time = %q\nsave-interval = \"5s\"\n", wait)
 		b.dbgpd.Reload(dbgpdConfig(b.setup))
 		if err := b.freezeUntilDue(feeds[1], wait); err != nil {
+			wait *= 2
 			return result{}, err
 		}
 		all, err := probe([]*bed{b}, prober, b.savedAndCalm())
@@ -78,11 +79,13 @@ func stall(_ lab.T, o options) []contender {
 func (b *bed) freezeUntilDue(f *feed, wait time.Duration) error {
 	b.startClock()
 	b.send(f)
-	if _, err := b.waitQuiet(); err != nil {
-		return err
+	for summaryOf(b.dbgpd).neighbor(f.from.asn()).Families["ipv4"].Received < len(f.paths) {
+		if err := b.pause(100 * time.Millisecond); err != nil {
+			return err
+		}
 	}
 	if time.Since(b.start) > wait {
-		return errors.New("the table began to mature before all of it had arrived")
+		return errAgain // the table began to mature before all of it had arrived
 	}
 	b.dbgpd.Signal(syscall.SIGSTOP)
 	time.Sleep(wait)

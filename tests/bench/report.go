@@ -21,10 +21,15 @@ type column struct {
 func columns(best result) []column {
 	return []column{
 		{"time", func(r *row) string { return spread(r, short, func(x result) time.Duration { return x.time }) }},
+		{"after the drop", func(r *row) string { return spread(r, short, func(x result) time.Duration { return x.again }) }},
 		{"p99", func(r *row) string { return spread(r, short, func(x result) time.Duration { return x.tail }) }},
 		{"CPU", func(r *row) string { return spread(r, short, func(x result) time.Duration { return x.cpu }) }},
 		{"peak MiB", func(r *row) string { return spread(r, mebibytes, func(x result) int { return x.peak }) }},
+		{"MiB after day 2", func(r *row) string { return spread(r, mebibytes, func(x result) int { return x.early }) }},
+		{"MiB after day 6", func(r *row) string { return spread(r, mebibytes, func(x result) int { return x.atLast }) }},
+		{"day 6/day 2", func(r *row) string { return ratio(r.median().atLast, r.median().early) }},
 		{"time/peer", func(r *row) string { return ratio(r.median().time, best.time) }},
+		{"after the drop/peer", func(r *row) string { return ratio(r.median().again, best.again) }},
 		{"CPU/peer", func(r *row) string { return ratio(r.median().cpu, best.cpu) }},
 		{"MiB/peer", func(r *row) string { return ratio(r.median().peak, best.peak) }},
 		{"µs/route", func(r *row) string { return ratio(int(r.median().time.Microseconds()), r.routes) }},
@@ -40,6 +45,7 @@ func (o options) print(out io.Writer, rows []*row) {
 		if r.daemon != ours.daemon {
 			x := r.median()
 			best.time, best.cpu, best.peak = least(best.time, x.time), least(best.cpu, x.cpu), least(best.peak, x.peak)
+			best.again = least(best.again, x.again)
 		}
 	}
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
@@ -94,7 +100,12 @@ func short(d time.Duration) string {
 	return d.Round(unit).String()
 }
 
-func mebibytes(bytes int) string { return fmt.Sprint(bytes >> 20) }
+func mebibytes(bytes int) string {
+	if bytes == 0 {
+		return ""
+	}
+	return fmt.Sprint(bytes >> 20)
+}
 
 func ratio[V int | time.Duration](x, to V) string {
 	if to == 0 {

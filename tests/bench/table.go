@@ -68,6 +68,8 @@ func (t *table) fill(n int) *table {
 
 func randomAS(rng *rand.Rand) attrs.ASN { return 131072 + attrs.ASN(rng.IntN(75_000)) }
 
+func randomTransit(rng *rand.Rand) attrs.ASN { return 1000 + attrs.ASN(rng.IntN(20_000)) }
+
 // lengths has each prefix length about as often, per hundred, as the Internet.
 var lengths = [attrs.NumFamilies][]struct{ bits, share int }{
 	attrs.IPv4: {{24, 61}, {23, 11}, {22, 12}, {21, 5}, {20, 5}, {19, 3}, {18, 1}, {17, 1}, {16, 1}},

@@ -85,19 +85,6 @@ func copyDir(t lab.T, to, from string) {
 	}
 }
 
-// summary is the part of "show summary" that tells whether a workload met the router that it is meant for.
-type summary struct {
-	WarmingUp   bool                  `json:"warming_up"`
-	LastResorts int                   `json:"last_resorts"`
-	Incidents   map[string]int        `json:"incidents"`
-	FIB         struct{ Pending int } `json:"fib"`
-}
-
-func (b *bed) summary() (s summary) {
-	b.dbgpd.JSON(&s, "show", "summary")
-	return s
-}
-
 // withLastResorts fails a trial that does not leave dbgpd past warm-up with so many last resorts.
 func withLastResorts(n int, run trial) trial {
 	return func(b *bed) (result, error) {
@@ -105,18 +92,9 @@ func withLastResorts(n int, run trial) trial {
 		if err != nil || b.dbgpd == nil {
 			return r, err
 		}
-		if s := b.summary(); s.WarmingUp || s.LastResorts != n {
+		if s := summaryOf(b.dbgpd); s.WarmingUp || s.LastResorts != n {
 			return r, fmt.Errorf("want %d last resorts and no warm-up, but the summary is %+v", n, s)
 		}
 		return r, nil
 	}
-}
-
-func (b *bed) waitKernelWritten() error {
-	for b.summary().FIB.Pending > 0 {
-		if _, err := b.waitQuiet(); err != nil {
-			return err
-		}
-	}
-	return nil
 }

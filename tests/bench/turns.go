@@ -19,6 +19,9 @@ type result struct {
 	cpu  time.Duration // of the daemon
 	load time.Duration // CPU of the load generator
 	peak int           // bytes resident
+
+	again         time.Duration // the time of a second step, where there is one
+	early, atLast int           // bytes resident at the end of a short and of a long stream
 }
 
 // row is one contender's runs.
@@ -42,11 +45,14 @@ func median[V cmp.Ordered](r *row, field func(result) V) V {
 
 func (r *row) median() result {
 	return result{
-		time: median(r, func(x result) time.Duration { return x.time }),
-		tail: median(r, func(x result) time.Duration { return x.tail }),
-		cpu:  median(r, func(x result) time.Duration { return x.cpu }),
-		load: median(r, func(x result) time.Duration { return x.load }),
-		peak: median(r, func(x result) int { return x.peak }),
+		time:   median(r, func(x result) time.Duration { return x.time }),
+		again:  median(r, func(x result) time.Duration { return x.again }),
+		early:  median(r, func(x result) int { return x.early }),
+		atLast: median(r, func(x result) int { return x.atLast }),
+		tail:   median(r, func(x result) time.Duration { return x.tail }),
+		cpu:    median(r, func(x result) time.Duration { return x.cpu }),
+		load:   median(r, func(x result) time.Duration { return x.load }),
+		peak:   median(r, func(x result) int { return x.peak }),
 	}
 }
 
@@ -96,6 +102,10 @@ func (o options) takeTurns(rows []*row) {
 		}
 		for _, r := range left {
 			o.runOnce(r)
+			for errors.Is(r.err, errAgain) {
+				r.results = r.results[:len(r.results)-1]
+				o.runOnce(r)
+			}
 		}
 	}
 }
@@ -112,7 +122,7 @@ func (o options) runOnce(rows ...*row) {
 			}
 			var x result
 			x, r.err = r.trial(b)
-			x.peak = b.peakRSS()
+			x.peak = cmp.Or(x.peak, b.peakRSS())
 			if r.results = append(r.results, x); r.err != nil {
 				b.kill()
 			} else if r.together != nil {

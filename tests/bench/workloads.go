@@ -16,6 +16,8 @@ var workloads = []workload{
 	{"two-feeds", "a first start: 2 full tables in, until a third neighbour holds every best route", fullTables(setup{sources: 2, sinks: 1})},
 	{"no-trust", "full tables in with warm-up = 0, so that no route is trusted, until another neighbour holds every best route", noTrust},
 	{"leak", "a peer leaks half the table, until it is downstream and the daemon is idle again", leak},
+	{"exchange", "from exec: 500 peers each send 1,000 prefixes and receive our 1,000, beside 2 full tables", exchange},
+	{"two-borders", "2 routers with a full table each and iBGP, until both have converged, and again after one feed drops", twoBorders},
 	{"kernel", "two-feeds, until the kernel holds them too", fullTables(setup{sources: 2, sinks: 1, kernel: true})},
 	{"ten-feeds", "10 full tables in", fullTables(setup{sources: 10, sinks: 1})},
 	{"fan-out", "1 full table in, out to 50 neighbours", fullTables(setup{sources: 1, sinks: 50})},
@@ -31,6 +33,7 @@ var workloads = []workload{
 	{"restart-scale", "restart with a tenth of a table, one, five and ten", restartScale},
 	{"stall", "the longest that an update waits while trust is saved and a full table matures at once", stall},
 	{"idle", "CPU used in 30 s by a router with 2 full tables", idle},
+	{"six-days", "memory after six days of real updates of 2008, against that after two", sixDays},
 }
 
 func workloadNames() (names []string) {

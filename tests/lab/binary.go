@@ -30,6 +30,15 @@ func Binary(t T) string {
 	return built.path
 }
 
+// Binary returns the path of the dbgpd that the host runs.
+func (h *Host) Binary() string {
+	h.t.Helper()
+	if path := h.Programs["dbgpd"]; path != "" {
+		return path
+	}
+	return Binary(h.t)
+}
+
 // build keeps one binary per tree in the user's cache. "go build" leaves an
 // up-to-date one alone, so only the first test package to come links it.
 func build(root string) (string, error) {

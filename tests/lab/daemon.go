@@ -62,15 +62,7 @@ func (d *Daemon) Start() {
 // Launch is Start without the wait.
 func (d *Daemon) Launch() {
 	d.Host.t.Helper()
-	d.Process = d.Host.Start(d.binary(), "run", "--config", d.ConfigFile)
-}
-
-func (d *Daemon) binary() string {
-	d.Host.t.Helper()
-	if path := d.Host.Programs["dbgpd"]; path != "" {
-		return path
-	}
-	return Binary(d.Host.t)
+	d.Process = d.Host.Start(d.Host.Binary(), "run", "--config", d.ConfigFile)
 }
 
 // waitSocket waits until the process accepts connections on a Unix socket.
@@ -95,7 +87,7 @@ func (d *Daemon) Reload(config string) {
 // Try runs a command against the daemon, as Host.Try does.
 func (d *Daemon) Try(args ...string) (string, error) {
 	d.Host.t.Helper()
-	return d.Host.Try(d.binary(), slices.Concat(args, []string{"--socket", d.Socket})...)
+	return d.Host.Try(d.Host.Binary(), slices.Concat(args, []string{"--socket", d.Socket})...)
 }
 
 // Command runs a command that must succeed, and returns what it prints.
