@@ -132,6 +132,11 @@ func startBIRD(h *lab.Host, s setup) started {
 
 func startFRR(h *lab.Host, s setup) started {
 	var c, family strings.Builder
+	if !s.kernel {
+		c.WriteString("bgp no-rib\n")
+	}
+	// Otherwise FRR takes the map for a change, and goes through its table again five seconds into the load.
+	c.WriteString("bgp route-map delay-timer 0\n")
 	fmt.Fprintf(&c, "route-map none deny 1\nrouter bgp %d\n bgp router-id %s\n", routerAS, s.border.routerID())
 	c.WriteString(" no bgp default ipv4-unicast\n no bgp ebgp-requires-policy\n") // a map that permits all would slow it
 	for _, p := range s.peers() {
@@ -143,9 +148,7 @@ func startFRR(h *lab.Host, s setup) started {
 		fmt.Fprintf(&family, "  neighbor %[1]s activate\n  neighbor %[1]s route-map none %s\n", p.address(s.family), refused)
 	}
 	fmt.Fprintf(&c, " address-family %s unicast\n%s exit-address-family\n", familyName(s.family), &family)
-	if !s.kernel {
-		return started{processes: []*lab.Process{lab.StartFRR(h, c.String()).Process}}
-	}
+	// Without zebra, bgpd tries to register the next hop of every route, and logs each failure.
 	frr := lab.StartFRRWithKernel(h, c.String())
 	return started{processes: []*lab.Process{frr.Process, frr.Zebra}, protocol: unix.RTPROT_BGP}
 }

@@ -11,6 +11,11 @@
 //
 // The daemons take turns run by run. The report has the median and the range of
 // the time, of the daemon's CPU until it is quiet, and of its peak RSS.
+// FRR is bgpd and zebra together, also where no route goes to the kernel.
+//
+// A made-up table has the Internet's mix of prefix lengths, in random order, and
+// 122,000 attribute sets for a million prefixes. Each has a path of three to seven
+// ASes, and one of its neighbour's 2,000 sets of three communities.
 //
 // # Starts
 //

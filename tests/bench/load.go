@@ -60,11 +60,15 @@ func fullFeeds(t *table, n int) (feeds []*feed) {
 	return feeds
 }
 
-// tagged gives a path three of a neighbour's communities.
+// communitySets is how many different sets of communities a neighbour sends. Real
+// routes share theirs, and it matters: FRR 8.4 spends 8 KiB on the text of each set.
+const communitySets = 2000
+
+// tagged gives a path one of a neighbour's sets of three communities.
 func tagged(from peer, path attrs.Path, rng *rand.Rand) attrs.Attributes {
-	a := attrs.Attributes{Path: path}
-	for range 3 {
-		a.Communities = a.Communities.With(attrs.Community(from.asn()<<16) + attrs.Community(rng.IntN(3000)))
+	a, set := attrs.Attributes{Path: path}, rng.IntN(communitySets)
+	for _, value := range []int{100 + set%4, 200 + set/4%10, 1000 + set/40} {
+		a.Communities = a.Communities.With(attrs.Community(from.asn()<<16) + attrs.Community(value))
 	}
 	return a
 }
