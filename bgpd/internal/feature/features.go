@@ -15,6 +15,7 @@ import (
 	"dbgp/bgpd/internal/feature/originate"
 	"dbgp/bgpd/internal/feature/pathend"
 	"dbgp/bgpd/internal/feature/protect"
+	"dbgp/bgpd/internal/feature/rislive"
 	"dbgp/bgpd/internal/feature/rpki"
 	"dbgp/bgpd/internal/feature/traceback"
 )
@@ -25,17 +26,20 @@ func All(h host.Router) []host.Feature {
 	tracing := traceback.New(h)
 	pathFilter := protect.New(h, tracing.Reported)
 	forwarding := kernel.New(h)
+	originating := originate.New(h, forwarding.Table)
+	alerting := alerts.New(h, pathFilter.Protects)
 	return []host.Feature{
 		validation,
 		pathend.New(h, validation.Store(), validation.WatchRouterKeys()),
 		moas.New(h, validation.Origins),
 		forwarding,
-		originate.New(h, forwarding.Table),
-		alerts.New(h, pathFilter.Protects),
+		originating,
+		alerting,
 		tracing,
 		pathFilter, // the last defence: it must see what the others reject
 		bfd.New(h),
 		bmp.New(h),
 		mrt.New(h),
+		rislive.New(h, rislive.Sources{ValidOrigins: validation.Origins, WasNeighbor: alerting.WasNeighbor, Originated: originating.Prefixes}),
 	}
 }

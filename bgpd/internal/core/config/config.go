@@ -57,6 +57,7 @@ type Config struct {
 	Incidents Incidents
 	Watches   []Watch   // sorted by name
 	Webhooks  []Webhook // sorted by URL
+	RISLive   RISLive
 
 	// Warnings name settings that are valid but probably not what was meant.
 	Warnings []string

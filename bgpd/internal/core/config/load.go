@@ -34,6 +34,7 @@ var sections = []func(*Config, *table){
 	(*Config).readPathEnd,
 	(*Config).readPolicies,
 	(*Config).readRedistribute,
+	(*Config).readRISLive,
 	(*Config).readNeighbors,
 	(*Config).readTraceback,
 	(*Config).readProtect,

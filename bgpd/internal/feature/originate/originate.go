@@ -9,6 +9,8 @@ package originate
 import (
 	"context"
 	"fmt"
+	"iter"
+	"maps"
 	"net/netip"
 	"slices"
 	"sync/atomic"
@@ -109,6 +111,10 @@ func (f *Feature) refresh(table *fib.Table) {
 		}
 	})
 }
+
+// Prefixes lists those that the feature announces now. It is called inside Do, and
+// what it returns may be read outside.
+func (f *Feature) Prefixes() iter.Seq[netip.Prefix] { return maps.Keys(f.current.routes) }
 
 // apply is called inside Do.
 func (f *Feature) apply(r *rib.RIB, next list) {
