@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"os"
 	"runtime"
+	"slices"
 	"strings"
 	"time"
 
@@ -127,6 +128,9 @@ func (b *bed) connect(p peer) {
 func (b *bed) bringUp() {
 	b.start = time.Now()
 	b.exec()
+	if b.setup.cache != "" && b.dbgpd != nil {
+		b.waitVRPs()
+	}
 	if _, err := b.waitQuiet(); err != nil {
 		b.t.Fatalf("the daemon does not come to rest: %v", err)
 	}
@@ -196,6 +200,9 @@ func (b *bed) waitFor(n int, verify func(i int) *verifier) (result, error) {
 			var later result
 			later, err = b.waitQuiet()
 			r.cpu = later.cpu
+		}
+		if errors.Is(err, errTooSlow) && v.wrong > 0 {
+			err = fmt.Errorf("%w: %d prefixes are not right, such as %v", err, v.wrong, v.prefixes[slices.Index(v.right, false)])
 		}
 		r.time = max(r.time, v.rightAt.Sub(b.start))
 	}

@@ -65,7 +65,7 @@ func (o options) print(out io.Writer, rows []*row) {
 	table.Flush()
 	for _, r := range rows {
 		if errors.Is(r.err, errTooSlow) && len(r.results) > 0 {
-			fmt.Fprintf(out, "  %s: given up after %v, at %s MiB\n", r.title(), o.limit, mebibytes(r.results[len(r.results)-1].peak))
+			fmt.Fprintf(out, "  %s: given up after %v, at %s MiB: %v\n", r.title(), o.limit, mebibytes(r.results[len(r.results)-1].peak), r.err)
 		} else if r.err != nil {
 			fmt.Fprintf(out, "  %s: failed: %v\n", r.title(), r.err)
 		}

@@ -52,6 +52,15 @@ func startCache(h *lab.Host, t lab.T, vrps string) {
 		"-bind", fmt.Sprintf("%s:%d", cacheAddress, cachePort)).WaitLog("StayRTR Server started")
 }
 
+// waitVRPs waits until dbgpd has the cache's data, which it takes over all at once.
+func (b *bed) waitVRPs() {
+	lab.Eventually(b.t, "dbgpd has the VRPs", func() bool {
+		var status struct{ VRPs int }
+		b.dbgpd.JSON(&status, "show", "rpki")
+		return status.VRPs > 0
+	})
+}
+
 // signedTable is a table like today's Internet: about half its prefixes are
 // valid, one in a hundred is invalid, and the rest have no VRP.
 func signedTable(vrps []vrp, n int) (t *table, invalid map[netip.Prefix]bool) {
