@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"net/netip"
+	"slices"
 
 	"dbgp/attrs"
 	"dbgp/attrs/mrt"
@@ -12,7 +13,8 @@ import (
 
 // realFeed is one peer's whole table of 2015, from Packet Clearing House, packed
 // as that peer packed it. Paths that end in an AS_SET are left out, since the
-// daemons disagree on whether to accept them, and so are the few with AS 0.
+// daemons disagree on whether to accept them, and so are the few with AS 0
+// and the route to 0.0.0.0/32.
 func realFeed(t lab.T) (*table, *feed) {
 	reader, err := mrt.Open(lab.Data(t, "mrt/updates.et-header.2015.gz"), mrt.Options{})
 	if err != nil {
@@ -38,10 +40,13 @@ func realFeed(t lab.T) (*table, *feed) {
 			a.Path, a.LocalPref = a.Path.Prepend(f.from.asn(), 1), attrs.Optional{}
 			a.OriginatorID, a.ClusterList = netip.Addr{}, attrs.ClusterList{}
 			a.Communities = a.Communities.Without(func(c attrs.Community) bool { return c>>16 == 0xFFFF })
-			for _, p := range reach.Prefixes {
+			prefixes := slices.DeleteFunc(reach.Prefixes, func(p netip.Prefix) bool { return p.Addr().IsUnspecified() && p.Bits() > 0 })
+			for _, p := range prefixes {
 				all.add(p)
 			}
-			f.announce(all, a, reach.Prefixes)
+			if len(prefixes) > 0 {
+				f.announce(all, a, prefixes)
+			}
 		}
 	}
 }
