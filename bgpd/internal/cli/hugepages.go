@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"os"
 	"runtime/debug"
+	"strings"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -25,7 +27,10 @@ func adviseHugePages() {
 	if !bytes.Contains(mode, []byte("[madvise]")) || bytes.HasPrefix(overcommit, []byte("2")) || unix.Sysinfo(&system) != nil {
 		return // with strict accounting, even an untouched block would count
 	}
-	block := make([]byte, min(maxHugeHeap, system.Totalram*uint64(system.Unit)/8))
-	_ = unix.Madvise(block, unix.MADV_HUGEPAGE) // small pages work too
+	// The runtime may clear the memory of make, and so touch all of it. That of a Builder it leaves.
+	var block strings.Builder
+	block.Grow(int(min(maxHugeHeap, system.Totalram*uint64(system.Unit)/8)))
+	block.WriteByte(0)
+	_ = unix.Madvise(unsafe.Slice(unsafe.StringData(block.String()), block.Cap()), unix.MADV_HUGEPAGE) // small pages work too
 	debug.FreeOSMemory()
 }
