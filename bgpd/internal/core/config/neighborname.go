@@ -6,12 +6,15 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
 )
 
-var neighborName = regexp.MustCompile(`^\pL[\pL\pM\pN._-]{0,63}$`)
+var neighborName = regexp.MustCompile(`^\pL[\pL\pM\pN._-]*$`)
 
 // IsNeighborName reports whether s has the form of a name, which no address has.
-func IsNeighborName(s string) bool { return neighborName.MatchString(s) }
+func IsNeighborName(s string) bool {
+	return utf8.RuneCountInString(s) <= 64 && neighborName.MatchString(s)
+}
 
 func parseNeighborName(s string) (string, error) {
 	if !IsNeighborName(s) {
