@@ -100,10 +100,40 @@ func (p Path) AppendHops(dst []Hop) []Hop {
 	return dst
 }
 
+// HasHop reports whether h is one of the hops of p.
+func (p Path) HasHop(h Hop) bool {
+	if !h.IsSet() && !p.Contains(h.AS) { // much quicker, and mostly enough
+		return false
+	}
+	for r := (hopReader{wire: p.wire}); r.next(); {
+		if r.hop == h {
+			return true
+		}
+	}
+	return false
+}
+
+// HasLink reports whether one hop directly follows another, prepends aside.
+func (p Path) HasLink(from, to Hop) bool {
+	if !from.IsSet() && !p.Contains(from.AS) { // much quicker, and mostly enough
+		return false
+	}
+	afterFrom := false
+	for r := (hopReader{wire: p.wire}); r.next(); afterFrom = r.hop.AS == from.AS && r.hop == from {
+		if afterFrom && r.hop == to {
+			return true
+		}
+	}
+	return false
+}
+
 // SameHops reports whether p and q are equal once prepends are collapsed.
 func (p Path) SameHops(q Path) bool {
 	if p == q {
 		return true
+	}
+	if p.wire != "" && q.wire != "" && p.wire[0] == segSequence && q.wire[0] == segSequence && u32(p.wire[2:]) != u32(q.wire[2:]) {
+		return false // as for the paths of two neighbours
 	}
 	a, b := hopReader{wire: p.wire}, hopReader{wire: q.wire}
 	for {

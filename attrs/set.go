@@ -187,6 +187,14 @@ func cutNextHop(flags uint32, s string) (netip.Addr, string) {
 	return netip.Addr{}, s
 }
 
+// Origin returns the ORIGIN without unpacking the rest.
+func (s Set) Origin() Origin {
+	if s.IsZero() {
+		return 0
+	}
+	return Origin(s.packed[0] & originMask)
+}
+
 // Path returns the AS_PATH without unpacking the rest.
 func (s Set) Path() Path {
 	if s.IsZero() {

@@ -5,6 +5,7 @@ import (
 
 	"dbgp/attrs"
 	"dbgp/rib/internal/adjin"
+	"dbgp/rib/internal/store"
 )
 
 // MaxPathsReceived is how many paths to one prefix are kept of a neighbour with ADD-PATH.
@@ -54,7 +55,7 @@ func (n *Neighbor) announcePath(set attrs.Set, prefix netip.Prefix, pathID uint3
 		n.withdrawPath(prefix, pathID)
 		return nil
 	}
-	id := n.p.findOrAdd(prefix, 0)
+	id := n.p.findOrAdd(prefix, store.Hint{})
 	slot := n.in.SlotFor(id, pathID) // a new prefix has room in the first
 	if slot == nil {
 		n.pathsLeftOut++

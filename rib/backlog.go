@@ -14,7 +14,7 @@ import (
 type backlog struct {
 	decide   store.Bitmap // prefixes to decide again
 	reimport store.Bitmap // of those, the ones whose routes are imported again first
-	covers   store.Bitmap // changed covers whose waiting prefixes are not all in decide yet
+	covers   store.Bitmap // changed covers whose dependents are not all in decide yet
 
 	aggregates []netip.Prefix // of ours, to announce or withdraw
 
@@ -46,12 +46,12 @@ func (p *pipeline) Revisit(ids *store.Bitmap) { p.backlog.decide.AddAll(ids) }
 // a million prefixes inside a cover, and have them scanned with each small UPDATE.
 const revisitedAtOnce = 256
 
-// revisitInside has the waiting prefixes inside a changed one decided again.
-func (p *pipeline) revisitInside(id store.PrefixID) {
+// revisitInside has the dependents inside a changed one decided again.
+func (p *pipeline) revisitInside(id store.PrefixID, dependents *store.Bitmap) {
 	if bits := p.prefixes.Prefix(id).Bits(); bits > 0 && bits < ShortestCover(p.prefixes.Family(id)) {
 		return
 	}
-	if more := p.prefixes.AddInside(id, p.quarantine.Dependents(id), &p.backlog.decide, revisitedAtOnce); more {
+	if more := p.prefixes.AddInside(id, dependents, &p.backlog.decide, revisitedAtOnce); more {
 		p.backlog.covers.Add(id)
 	}
 }
@@ -62,7 +62,9 @@ func (p *pipeline) finishCover() {
 	b.lastCover = cmp.Or(b.covers.Next(b.lastCover+1), b.covers.Next(0))
 	if id := b.lastCover; id != 0 {
 		b.covers.Remove(id)
-		p.prefixes.AddInside(id, p.quarantine.Dependents(id), &b.decide, math.MaxInt)
+		if dependents := p.quarantine.Dependents(id, quarantine.TrustChanged); dependents != nil {
+			p.prefixes.AddInside(id, dependents, &b.decide, math.MaxInt)
+		}
 		p.DropIfUnused(id)
 	}
 }
@@ -74,8 +76,11 @@ func (p *pipeline) work(budget int) {
 		p.loc.OffersChanged()
 	}
 	for ; budget > 0; budget-- {
-		if id := p.quarantine.NextDue(); id != 0 {
-			p.refresh(id)
+		due, searching := p.quarantine.NextDue()
+		if due != 0 {
+			p.refresh(due)
+		}
+		if searching {
 			continue
 		}
 		if len(b.aggregates) > 0 {
@@ -114,8 +119,9 @@ func (p *pipeline) isBehind(id store.PrefixID) bool {
 
 // catchUp does a prefix's outstanding work, and reports whether it is still there.
 func (p *pipeline) catchUp(id store.PrefixID) bool {
+	inUse := p.refreshIfBehind(id)
 	p.reportPostponed(id)
-	return p.refreshIfBehind(id)
+	return inUse
 }
 
 // Sending is catchUp for a prefix that is being sent on, which need not wait for events.
@@ -136,7 +142,7 @@ func (p *pipeline) refreshIfBehind(id store.PrefixID) (inUse bool) {
 // catchUpOuter does the outstanding work of the prefixes around one, outermost
 // first, so that it never takes trust from a route that has left.
 func (p *pipeline) catchUpOuter(id store.PrefixID) {
-	if p.deadline() > p.clock.Now() {
+	if p.backlog.decide.Len() == 0 && !p.quarantine.AnyDue() {
 		return
 	}
 	var buffer [8]store.PrefixID
@@ -148,7 +154,9 @@ func (p *pipeline) catchUpOuter(id store.PrefixID) {
 // refresh removes a prefix's withdrawn routes, imports the others again if that
 // is due, and decides it.
 func (p *pipeline) refresh(id store.PrefixID) {
-	p.reportPostponed(id)
+	if p.quarantine.IsDue(id) {
+		p.reportPostponed(id) // or a route would mature unreported
+	}
 	p.backlog.decide.Remove(id)
 	for rid, rt := range p.in.Routes(id) {
 		if p.in.Source(rt.Set()).Withdrawn().Has(id) {
@@ -177,7 +185,7 @@ func (p *pipeline) reportSomePostponed() int {
 	var stretch store.Stretch
 	unreported := p.quarantine.Storm.Unreported()
 	ids := stretch.Take(unreported, unreported.Next(0))
-	p.prefetch.forPrefixes(p, ids)
+	p.prefetch.loaded += p.prefixes.Prefetch(ids) + p.quarantine.PrefetchPostponed(ids)
 	for _, id := range ids {
 		p.reportPostponed(id)
 	}

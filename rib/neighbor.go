@@ -103,11 +103,11 @@ func (n *Neighbor) Updates(updates []attrs.Update) error {
 				ahead.Reset()
 				continue
 			}
-			err := n.announce(n.in.Import(reach.Set), reach.Prefixes, func(k int) store.PrefixID {
+			err := n.announce(n.in.Import(reach.Set), reach.Prefixes, func(k int) store.Hint {
 				if ahead.UsedUp() {
 					ahead.forUpdates(n.p, n.in, n.p.quarantine.NeedFor(n.in, n.lastWasFast), updates[i:], j, k)
 				}
-				return ahead.Next(n.p.prefixes)
+				return ahead.Next()
 			})
 			if err != nil {
 				return err
@@ -125,7 +125,7 @@ func (n *Neighbor) withdraw(u *attrs.Update) error {
 		request = u.NoticeExtended.Without(func(c attrs.ExtendedCommunity) bool { return !policy.IsRequest(c) })
 	}
 	if !u.Notice.IsEmpty() || !request.IsEmpty() {
-		return n.announce(n.in.ImportNotice(u.Notice, request), u.Withdrawn, func(int) store.PrefixID { return 0 })
+		return n.announce(n.in.ImportNotice(u.Notice, request), u.Withdrawn, func(int) store.Hint { return store.Hint{} })
 	}
 	n.withdrawAll(u.Withdrawn)
 	return nil
@@ -142,8 +142,8 @@ func (n *Neighbor) withdrawAll(prefixes []netip.Prefix) {
 func (n *Neighbor) TooLarge() uint64 { return n.tooLarge }
 
 // announce takes in routes that share attributes, and closes the importer. hint
-// is asked for the ID of each prefix in turn, and may answer 0.
-func (n *Neighbor) announce(importer *adjin.Importer, prefixes []netip.Prefix, hint func(int) store.PrefixID) error {
+// is asked about each prefix in turn.
+func (n *Neighbor) announce(importer *adjin.Importer, prefixes []netip.Prefix, hint func(int) store.Hint) error {
 	defer importer.Close()
 	for i, prefix := range prefixes {
 		n.lastWasFast = n.p.announce(importer, prefix, n.p.findOrAdd(prefix, hint(i)))

@@ -36,7 +36,7 @@ func (r *RIB) Release(s Suspect) bool {
 // Remember trusts a path for p as if it had left some time ago, so that a route
 // that has it, now or within Config.Remember, need not wait.
 func (r *RIB) Remember(p netip.Prefix, t SavedPath) {
-	id := r.p.findOrAdd(p, 0)
+	id := r.p.findOrAdd(p, store.Hint{})
 	r.p.quarantine.Remember(id, t)
 	r.p.decide(id)
 }

@@ -38,7 +38,7 @@ func (r *RIB) Retract(p netip.Prefix) {
 // routes that they have. It goes to the neighbours in to, or else as
 // [locrib.Announcement] says, and only as far as their export policies allow.
 func (r *RIB) Announce(p netip.Prefix, set attrs.Set, to []netip.Addr) {
-	id := r.p.findOrAdd(p, 0)
+	id := r.p.findOrAdd(p, store.Hint{})
 	importer := r.p.in.Local.Import(set)
 	defer importer.Close()
 	r.p.loc.Announce(id, importer.Verdict(p).Set, slices.Clone(to))
@@ -105,7 +105,7 @@ func (o *ownRoutes) sync(prefix netip.Prefix) {
 	}
 	importer := p.in.Local.Import(route.Set)
 	defer importer.Close()
-	id := p.findOrAdd(prefix, 0)
+	id := p.findOrAdd(prefix, store.Hint{})
 	p.loc.LeaveToKernel(id, route.InKernel)
 	p.announce(importer, prefix, id)
 }

@@ -69,12 +69,14 @@ func (p *pipeline) reimport(id store.PrefixID) {
 }
 
 func (p *pipeline) replace(id store.PrefixID, rid adjin.RouteID, verdict adjin.Verdict) {
+	p.reportPostponed(id)
 	change := p.quarantine.Replacing(id, rid, verdict)
 	p.in.Replace(id, rid, verdict)
 	p.quarantine.Replaced(id, rid, change)
 }
 
 func (p *pipeline) remove(id store.PrefixID, rid adjin.RouteID) {
+	p.reportPostponed(id)
 	p.quarantine.Removing(id, rid)
 	p.in.Remove(id, rid)
 }
@@ -100,7 +102,7 @@ func (p *pipeline) install(id store.PrefixID, outcome *quarantine.Outcome) {
 	if outcome.Reimport {
 		p.backlog.addReimport(id)
 	}
-	if outcome.CoverChanged && p.quarantine.Dependents(id).Len() > 0 {
-		p.revisitInside(id)
+	if dependents := p.quarantine.Dependents(id, outcome.AsCover); dependents != nil {
+		p.revisitInside(id, dependents)
 	}
 }

@@ -24,8 +24,8 @@ func (f *prefetcher) fill(updates []attrs.Update, reach, prefix int) {
 	f.Reset()
 	for i := range updates {
 		for _, rest := range updates[i].Reach[reach:] {
-			for _, p := range rest.Prefixes[prefix:] {
-				f.Add(p)
+			for j, p := range rest.Prefixes[prefix:] {
+				f.Add(p, j > 0)
 				if f.Full() {
 					return
 				}
@@ -36,26 +36,21 @@ func (f *prefetcher) fill(updates []attrs.Update, reach, prefix int) {
 	}
 }
 
-// forPrefixes loads some prefixes and their covers.
-func (f *prefetcher) forPrefixes(p *pipeline, ids []store.PrefixID) {
-	f.Reset()
-	for _, id := range ids {
-		f.Add(p.prefixes.Prefix(id))
-	}
-	f.findAndLoad(p, quarantine.NeedEveryPath)
-}
-
 func (f *prefetcher) findAndLoad(p *pipeline, need quarantine.Need) []store.PrefixID {
-	ids := f.Find(p.prefixes)
-	f.load(p, ids, need)
-	if len(ids) > 0 && need >= quarantine.NeedOrigins {
-		f.loaded += p.quarantine.Prefetch(f.FindOuter(p.prefixes), need)
+	if need < quarantine.NeedOrigins {
+		ids := f.Find(p.prefixes)
+		f.load(p, ids, need)
+		return ids
 	}
+	ids, outer := f.FindWithOuter(p.prefixes, p.quarantine.MayHaveCover)
+	f.load(p, ids, need)
+	f.loaded += p.quarantine.PrefetchCovers(outer, need)
 	return ids
 }
 
 func (f *prefetcher) load(p *pipeline, ids []store.PrefixID, need quarantine.Need) {
-	if len(ids) > 0 {
-		f.loaded += p.prefixes.Prefetch(ids) + p.loc.Prefetch(ids, need >= quarantine.NeedOrigins) + p.quarantine.Prefetch(ids, need)
+	f.loaded += p.prefixes.Prefetch(ids) + p.quarantine.Prefetch(ids, need)
+	if need >= quarantine.NeedOrigins {
+		f.loaded += p.loc.Prefetch(ids)
 	}
 }

@@ -17,19 +17,14 @@ func (p *pipeline) Find(prefix netip.Prefix) store.PrefixID {
 	return 0
 }
 
-// findOrAdd is Find that adds a missing prefix, which the caller then has
-// decided. hint is the prefix's ID if the caller knows it, or 0.
-func (p *pipeline) findOrAdd(prefix netip.Prefix, hint store.PrefixID) store.PrefixID {
-	if hint != 0 && p.catchUp(hint) {
-		return hint
-	}
-	id, added := p.prefixes.FindOrAdd(prefix)
+// findOrAdd is Find that adds a missing prefix, which the caller then has decided.
+// Events that a storm has put off go on waiting.
+func (p *pipeline) findOrAdd(prefix netip.Prefix, hint store.Hint) store.PrefixID {
+	id, added := p.prefixes.FindOrAdd(prefix, hint)
 	if added {
-		p.in.AddPrefix(id)
 		p.quarantine.AddPrefix(id)
-		p.loc.AddPrefix(id)
-	} else if !p.catchUp(id) {
-		return p.findOrAdd(prefix, 0) // catching up has removed it
+	} else if !p.refreshIfBehind(id) {
+		return p.findOrAdd(prefix, store.Hint{}) // catching up has removed it
 	}
 	return id
 }

@@ -290,7 +290,7 @@ func (w *twin) decide() {
 	}
 	for round := range rounds {
 		if round > 0 {
-			w.rib.p.Revisit(w.rib.p.quarantine.Waiting())
+			w.rib.p.Revisit(w.rib.p.quarantine.InDoubt())
 		}
 		w.model.decide()
 		for w.rib.Work(1 + w.pace.IntN(3)) {

@@ -108,7 +108,7 @@ func (r *RIB) NextHopsChanged() {
 		r.p.loc.NextHopsChanged(n)
 	}
 	if len(changed) > 0 {
-		r.p.Revisit(r.p.quarantine.Waiting()) // a cover may have come or gone
+		r.p.Revisit(r.p.quarantine.InDoubt()) // a cover may have come or gone
 	}
 }
 

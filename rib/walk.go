@@ -65,5 +65,5 @@ func (r *RIB) Walk(c *Cursor, limit int, visit func(*Destination) bool) (more bo
 }
 
 func (c *Cursor) wants(p *pipeline, id store.PrefixID) bool {
-	return (!c.Waiting || p.quarantine.Waiting().Has(id)) && (c.From == nil || c.From.in.Announces(id))
+	return (!c.Waiting || p.quarantine.InDoubt().Has(id)) && (c.From == nil || c.From.in.Announces(id))
 }

@@ -17,8 +17,8 @@ func (t *Table) PrefetchSets(ids []SetID, paths bool) (sum store.Loaded) {
 		return sum
 	}
 	for _, id := range ids {
-		if id != 0 && t.Path(id).IsEmpty() {
-			sum++
+		if id != 0 {
+			sum += store.Loaded(t.sets.At(id).Attributes.Origin()) // the path follows it
 		}
 	}
 	return sum

@@ -43,8 +43,9 @@ type Table struct {
 	seed     maphash.Seed
 
 	neighbors []*Neighbor // by NeighborID
-	first     store.Array[store.PrefixID, RouteID]
+	first     store.Field[RouteID]
 	routes    store.Slab[RouteID, Route]
+	formers   int // among routes
 	sets      attributeSets
 	nextHops  nextHops
 
@@ -54,6 +55,7 @@ type Table struct {
 // New returns an empty table.
 func New(config Config, prefixes *store.Prefixes, clock *store.Clock) *Table {
 	t := &Table{clock: clock, prefixes: prefixes, seed: maphash.MakeSeed(), nextHops: nextHops{ids: map[NextHop]NextHopID{}}}
+	t.first = store.NewField[RouteID](prefixes)
 	t.Configure(config)
 	t.Local = t.AddNeighbor(NeighborConfig{Neighbor: &policy.Neighbor{ASN: config.ASN, Local: true}, Trusted: true})
 	t.Restored = t.AddNeighbor(NeighborConfig{Neighbor: &policy.Neighbor{}})
@@ -63,11 +65,8 @@ func New(config Config, prefixes *store.Prefixes, clock *store.Clock) *Table {
 // Configure changes the settings. The caller has the routes imported again.
 func (t *Table) Configure(config Config) { t.config, t.Denials.asn = config, config.ASN }
 
-// AddPrefix makes room for a new prefix.
-func (t *Table) AddPrefix(id store.PrefixID) { t.first.Extend(id) }
-
 // Len returns how many routes and notices are stored.
-func (t *Table) Len() int { return t.routes.Len() }
+func (t *Table) Len() int { return t.routes.Len() - t.formers }
 
 // Route returns a stored route.
 func (t *Table) Route(id RouteID) *Route { return t.routes.At(id) }

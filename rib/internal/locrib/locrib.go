@@ -37,7 +37,7 @@ type Table struct {
 	in         *adjin.Table
 	quarantine *quarantine.Quarantine
 
-	routes       store.Array[store.PrefixID, adjin.SetID]
+	routes       store.Field[adjin.SetID]
 	das          store.Column[store.PrefixID, quarantine.DASDigest]
 	internalOnly store.Bitmap // the routes that no other AS is sent
 	plainBGP     bool         // no mark is sent, and a received DAS_PATH goes on as an unknown attribute would
@@ -55,7 +55,7 @@ type Table struct {
 
 // New returns an empty Loc-RIB.
 func New(in *adjin.Table, q *quarantine.Quarantine, prefixes *store.Prefixes, pipeline Pipeline) *Table {
-	return &Table{pipeline: pipeline, prefixes: prefixes, in: in, quarantine: q}
+	return &Table{pipeline: pipeline, prefixes: prefixes, in: in, quarantine: q, routes: store.NewField[adjin.SetID](prefixes)}
 }
 
 // SetMode has everything sent again if quarantine's mode makes a difference to it.
@@ -72,9 +72,6 @@ func (t *Table) SetMode(mode quarantine.Mode) {
 		t.forwarding.resendSteered()
 	}
 }
-
-// AddPrefix makes room for a new prefix.
-func (t *Table) AddPrefix(id store.PrefixID) { t.routes.Extend(id) }
 
 // Route returns a prefix's route, or 0.
 func (t *Table) Route(id store.PrefixID) adjin.SetID { return *t.routes.At(id) }
@@ -185,19 +182,13 @@ func (t *Table) ForgetPrefix(id store.PrefixID) (needed bool) {
 // prefetchedFeeds keeps a window's loads within the cache.
 const prefetchedFeeds = 8
 
-// Prefetch loads what Install will read, for a hold if das is set.
-func (t *Table) Prefetch(ids []store.PrefixID, das bool) (sum store.Loaded) {
-	for _, id := range ids {
-		sum += store.Loaded(t.Route(id))
-	}
-	if !das {
-		return sum
-	}
+// Prefetch loads what Install will read for a hold, beside the prefixes' rows.
+func (t *Table) Prefetch(ids []store.PrefixID) (sum store.Loaded) {
 	for _, id := range ids {
 		sum += store.Loaded(t.das.Get(id).Hash)
 	}
 	for _, f := range t.feeds[:min(len(t.feeds), prefetchedFeeds)] {
-		sum += f.pending.Prefetch(ids)
+		sum += f.pending.Prefetch(ids) + f.sent.Prefetch(ids)
 	}
 	return sum
 }

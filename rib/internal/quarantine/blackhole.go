@@ -58,7 +58,7 @@ func (q *Quarantine) isTrustedRoute(rid adjin.RouteID) bool {
 
 // trustBlackholes trusts a host's accepted black holes, which never wait.
 func (q *Quarantine) trustBlackholes(id store.PrefixID) {
-	if !q.prefixes.Prefix(id).IsSingleIP() {
+	if !q.prefixes.IsHost(id) {
 		return
 	}
 	for rid, rt := range q.in.Routes(id) {

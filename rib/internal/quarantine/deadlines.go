@@ -1,44 +1,61 @@
 package quarantine
 
-import "dbgp/rib/internal/store"
+import (
+	"dbgp/rib/internal/adjin"
+	"dbgp/rib/internal/store"
+)
 
-// schedule sets a prefix's next deadline.
-func (q *Quarantine) schedule(id store.PrefixID, step Step, v *trustView) {
-	when := q.memory.forgetExpired(id)
-	if v != nil {
-		for rid := range q.in.Routes(id) {
-			if q.waits(rid) {
-				when = min(when, q.matures(rid, step, v))
+// deadlines knows when a prefix must be decided again because time has passed.
+type deadlines struct {
+	store.Timers
+	states *states
+	memory *memory
+}
+
+// of returns when a prefix's next route matures or remembered path expires.
+func (d *deadlines) of(id store.PrefixID) store.Stamp {
+	when, state := d.memory.nextExpiry(id), d.states.prefix(id)
+	if !state.is(allTrusted) {
+		for rid := range d.states.in.Routes(id) {
+			if d.states.waits(rid) {
+				when = min(when, d.states.matures(rid, state.is(heldSubPrefix)))
 			}
 		}
 	}
-	q.timers.Set(id, when)
+	return when
 }
 
-// Deadline returns when Tick, NextDue or the Storm next has something to do.
+// matures returns when a suspicious route is trusted by age. isHeld is the flag
+// heldSubPrefix of its prefix.
+func (s *states) matures(rid adjin.RouteID, isHeld bool) store.Stamp {
+	rt, wait := s.in.Route(rid), s.config.Time
+	if isHeld && s.in.Usable(rt) {
+		wait = s.config.shortestWait()
+	}
+	return rt.Since().Add(wait)
+}
+
+// Deadline returns when Tick, NextDue or the Storm may next have something to do.
 func (q *Quarantine) Deadline() store.Stamp {
 	if q.revisit.Len() > 0 {
 		return q.clock.Now()
 	}
-	_, first := q.timers.First()
-	return min(first, q.savedAges.expire, q.links.sweep, q.Storm.due, q.warmUp.deadline())
+	return min(q.deadlines.First(), q.savedAges.expire, q.links.sweep, q.Storm.due, q.warmUp.deadline())
 }
 
 // IsDue reports whether a prefix must be decided again because time has passed.
-func (q *Quarantine) IsDue(id store.PrefixID) bool {
-	now := q.clock.Now()
-	if _, first := q.timers.First(); first <= now && q.timers.When(id) <= now {
-		return true
-	}
-	return q.Storm.matures <= now && q.Storm.unreported.Has(id)
-}
+func (q *Quarantine) IsDue(id store.PrefixID) bool { return q.deadlines.IsDue(id, q.clock.Now()) }
 
-// NextDue returns the prefix whose deadline passed first, or 0.
-func (q *Quarantine) NextDue() store.PrefixID {
-	if id, when := q.timers.First(); when <= q.clock.Now() {
-		return id
+// AnyDue is false if no prefix IsDue.
+func (q *Quarantine) AnyDue() bool { return q.deadlines.First() <= q.clock.Now() }
+
+// NextDue takes one step in the search for the prefix whose deadline passed first,
+// and returns it, or 0. more is false if none has passed.
+func (q *Quarantine) NextDue() (id store.PrefixID, more bool) {
+	if !q.AnyDue() {
+		return 0, false
 	}
-	return 0
+	return q.deadlines.Next(), true
 }
 
 // Tick does what has fallen due for the table as a whole. It adds the prefixes
@@ -51,7 +68,7 @@ func (q *Quarantine) Tick(again *store.Bitmap) (offersChanged bool) {
 	}
 	if q.links.sweep <= q.clock.Now() {
 		q.links.sweep = store.Never
-		again.AddAll(&q.waiting)
+		again.AddAll(&q.inDoubt)
 	}
 	offersChanged = q.warmUp.deadline() <= q.clock.Now()
 	if offersChanged {
@@ -61,7 +78,4 @@ func (q *Quarantine) Tick(again *store.Bitmap) (offersChanged bool) {
 }
 
 // AddTimed adds to a set the prefixes that a change of the waiting times concerns.
-func (q *Quarantine) AddTimed(again *store.Bitmap) {
-	q.timers.AddTo(again)
-	again.AddAll(&q.Storm.unreported) // they have no timer yet
-}
+func (q *Quarantine) AddTimed(again *store.Bitmap) { q.deadlines.AddTo(again) }

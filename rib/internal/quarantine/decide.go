@@ -1,6 +1,7 @@
 package quarantine
 
 import (
+	"dbgp/policy"
 	"dbgp/rib/internal/adjin"
 	"dbgp/rib/internal/bestpath"
 	"dbgp/rib/internal/store"
@@ -18,8 +19,8 @@ type Outcome struct {
 	InternalOnly bool
 	// OfferChanged says that the other routers of the AS must hear of the prefix again.
 	OfferChanged bool
-	// CoverChanged asks for the Dependents inside this one to be decided again.
-	CoverChanged bool
+	// AsCover asks for the Dependents inside this prefix to be decided again.
+	AsCover CoverChange
 	// Reimport asks for the prefix's routes to be shown to the defences again.
 	Reimport bool
 }
@@ -30,6 +31,14 @@ type selection struct {
 	adopted int              // len(order) for none
 	step    Step
 	view    *trustView // nil if no route is suspicious or rejected
+
+	// record fills these in.
+	found      routeState // the flags that any route had before
+	mayShowDAS bool       // some route carries DAS paths, or is not accepted
+}
+
+func (s *selection) holdsSubPrefix() bool {
+	return s.step == StepHeld && len(s.view.own) == 0 && (s.view.cover != 0 || s.view.providersDefault() != 0)
 }
 
 // Decide brings a prefix up to date after any change to it.
@@ -61,40 +70,51 @@ func (q *Quarantine) Decide(id store.PrefixID) Outcome {
 	detourChanged := q.steering.choose(id, s.view, s.adopted < len(s.order))
 	o.NextHopsChanged = sharingChanged || detourChanged
 	o.OfferChanged = offered != q.offer(id) || offered.Relays
-	o.DAS = q.dasOut.digest(id, s.order)
+	if s.adopted > 0 || s.mayShowDAS {
+		o.DAS = q.dasOut.digest(id, s.order)
+	}
 
-	o.Reimport = q.followUp(id, s.step, s.view)
-	o.CoverChanged = state.is(coverChanged) || wasInDoubt || !state.is(allTrusted) // a doubtful route may fool its neighbour
-	state.set(coverChanged, false)
+	q.deadlines.Update(id)
+	o.Reimport = q.followUpOrPostpone(id, s.view, s.found.is(originUnchecked))
+
+	switch routesChanged := state.is(exitsChanged) || wasInDoubt || !state.is(allTrusted); { // a doubtful route may fool its neighbour
+	case state.is(coverChanged) || routesChanged && q.prefixes.IsDefault(id):
+		o.AsCover = TrustChanged
+	case routesChanged:
+		o.AsCover = RoutesChanged
+	}
+	state.set(coverChanged|exitsChanged, false)
 	q.stats.count(state, family, 1)
 	return o
 }
 
-// followUp is the part of Decide that no neighbour waits for: events, the
-// watchers, and the next deadline.
-func (q *Quarantine) followUp(id store.PrefixID, step Step, v *trustView) (reimport bool) {
-	q.events.report(id, step, v)
-	reimport = q.watchers.show(id)
-	q.schedule(id, step, v)
-	return reimport
+// followUp is the part of Decide that no neighbour waits for: events and the watchers.
+func (q *Quarantine) followUp(id store.PrefixID, v *trustView) (reimport bool) {
+	q.Storm.reported(id)
+	q.events.report(id, v)
+	return q.watchers.show(id)
 }
 
-// dependsOnCover reports whether a prefix has a route that is suspicious, or
-// that a defence or the operator rejected and so may need steering, or
-// another router's detour or request.
-func (q *Quarantine) dependsOnCover(id store.PrefixID) bool {
-	for rid, rt := range q.in.Routes(id) {
-		if set := q.in.Set(rt.Set()); !q.states.route(rid).is(trusted) && set.PassedImport() || takesPartInSteering(rt, set) {
+// dependsOnCover reports whether a prefix has a route that isInDoubt.
+func (s *states) dependsOnCover(id store.PrefixID) bool {
+	for rid, rt := range s.in.Routes(id) {
+		if isInDoubt(rt, s.in.Set(rt.Set()), *s.route(rid)) {
 			return true
 		}
 	}
 	return false
 }
 
+// isInDoubt reports whether a route is suspicious, or rejected by a defence or the
+// operator and so may need steering, or is another router's detour or request.
+func isInDoubt(rt *adjin.Route, set *adjin.Set, state routeState) bool {
+	return !state.is(trusted) && set.PassedImport() || takesPartInSteering(rt, set)
+}
+
 // selectRoute trusts the routes that have earned it, and runs Select.
 func (q *Quarantine) selectRoute(id store.PrefixID) (s selection) {
 	covered, underDefault := false, false
-	if q.dependsOnCover(id) {
+	if q.states.dependsOnCover(id) {
 		s.view = q.viewOf(id)
 		q.promote(s.view)
 		trueRouteMayCome := q.converging && (s.view.formerCover != 0 || len(s.view.own) > 0)
@@ -128,12 +148,13 @@ func (q *Quarantine) record(id store.PrefixID, s *selection) {
 	}
 	state.set(allTrusted, !state.is(inOwnSpace))
 	state.set(hasMED|hasRequest, false)
+	var inDoubt, covers, marked bool
 	for rid, rt := range q.in.Routes(id) {
-		set, usable := q.in.Set(rt.Set()), q.in.Usable(rt)
+		set, usable, route := q.in.Set(rt.Set()), q.in.Usable(rt), *q.states.route(rid)
 		if !usable {
 			q.states.change(id, rid, selected, 0)
 		}
-		if !usable || !q.states.route(rid).is(trusted) || rt.Watched() || set.HasDAS() || set.HasRequest() {
+		if !usable || !route.is(trusted) || rt.Watched() || set.HasDAS() || set.HasRequest() {
 			state.set(allTrusted, false)
 		}
 		if set.HasRequest() {
@@ -142,22 +163,34 @@ func (q *Quarantine) record(id store.PrefixID, s *selection) {
 		if set.MED > 0 {
 			state.set(hasMED, true)
 		}
+		inDoubt = inDoubt || isInDoubt(rt, set, route)
+		covers = covers || usable && route.is(trusted) && !set.IsBlackhole()
+		s.found |= route
+		s.mayShowDAS = s.mayShowDAS || set.HasDAS() || !rt.Accepted()
+		marked = marked || set.Mark() != policy.Unmarked
+	}
+	mayCover := s.found.is(trusted) || marked || q.memory.has(id)
+	q.states.setCover(id, covers || mayCover && q.view.isCover(id))
+	state.set(heldSubPrefix, s.holdsSubPrefix())
+	q.inDoubt.Set(id, inDoubt)
+	if hadNone := state.step == NoRoute || state.step == StepHeld; hadNone || s.adopted == len(s.order) {
+		q.noRoute.Set(id, inDoubt && s.adopted == len(s.order))
 	}
 	for i, rt := range s.order {
 		var result routeState
-		if i < s.adopted && q.waits(rt.ID) {
+		if i < s.adopted && q.states.waits(rt.ID) {
 			result = quarantined
 		} else if i == s.adopted {
 			result = adopted
 		}
 		if result == adopted && !q.states.route(rt.ID).is(adopted) {
-			state.set(coverChanged, true)
+			state.set(exitsChanged, true)
 		}
 		q.states.change(id, rt.ID, selected, result)
 	}
 	state.step, state.hold = s.step, NoCause
 	state.set(adoptsOnPath, s.step == StepTrusted && !q.states.route(s.order[s.adopted].ID).is(trusted))
-	if s.adopted > 0 && q.waits(s.order[0].ID) {
+	if s.adopted > 0 && q.states.waits(s.order[0].ID) {
 		state.hold = s.view.novelty(s.order[0].ID).Cause
 	}
 	if s.step == StepTrusted {
@@ -165,5 +198,4 @@ func (q *Quarantine) record(id store.PrefixID, s *selection) {
 	} else if state.reference != 0 {
 		q.in.Assign(&state.reference, q.in.PathOnly(state.reference)) // its route has left
 	}
-	q.waiting.Set(id, s.view != nil && q.dependsOnCover(id))
 }

@@ -13,7 +13,7 @@ import (
 // next call that decides or explains a prefix.
 type Explanation struct {
 	Step Step
-	// These are filled in only for a Waiting prefix, and may be 0 even then.
+	// These are filled in only for a prefix InDoubt, and may be 0 even then.
 	Cover                         store.PrefixID
 	CoverRoute, Detour, Reference adjin.SetID
 	DetourKind                    DetourKind
@@ -48,7 +48,7 @@ type ReceivedPath struct {
 // Explain explains a decided prefix.
 func (q *Quarantine) Explain(id store.PrefixID) Explanation {
 	e := Explanation{Step: q.states.prefix(id).step, q: q, id: id}
-	if !q.waiting.Has(id) {
+	if !q.inDoubt.Has(id) {
 		return e
 	}
 	e.Reference = q.referenceOf(id)
@@ -72,8 +72,8 @@ func (e *Explanation) Route(rid adjin.RouteID) Standing {
 	state, set := *q.states.route(rid), q.in.Route(rid).Set()
 	s := Standing{Trusted: state.is(trusted), OnPath: state.is(onPath), Quarantined: state.is(quarantined),
 		Adopted: state.is(adopted), SharesTraffic: state.is(sharesTraffic)}
-	if q.waits(rid) {
-		s.Releases = q.clock.Time(q.matures(rid, e.Step, e.view))
+	if q.states.waits(rid) {
+		s.Releases = q.clock.Time(q.states.matures(rid, q.states.prefix(e.id).is(heldSubPrefix)))
 	}
 	if q.states.suspicious(rid) {
 		s.Novelty = e.view.novelty(rid)
@@ -102,7 +102,7 @@ func (e *Explanation) ReceivedDAS(rid adjin.RouteID) (all []ReceivedPath) {
 func (e *Explanation) AppendRemembered(all []Remembered) []Remembered {
 	q := e.q
 	for r := range q.memory.of(e.id) {
-		all = append(all, Remembered{q.in.Path(r.path), q.clock.Time(q.memory.expiry(r))})
+		all = append(all, Remembered{q.in.Path(r.Path()), q.clock.Time(q.memory.expiry(r))})
 	}
 	return all
 }

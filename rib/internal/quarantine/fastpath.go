@@ -28,8 +28,8 @@ func (q *Quarantine) fastPath(id store.PrefixID, rid adjin.RouteID) (o Outcome, 
 		decided = set.Mark() == policy.MarkTrusted && !q.warmUp.isOn() && q.addTrusted(id, rid, wins, &o)
 	case q.trustsOnSight(from) || q.memory.contains(id, rt.Set()):
 		decided = q.addTrusted(id, rid, wins, &o)
-	case !from.Peer().Internal:
-		decided = q.addFalseOrigin(id, rid, wins, &o)
+	case !from.Peer().Internal && !from.Config().FirstDump:
+		decided = q.addHeld(id, rid, wins, &o)
 	}
 	if decided && set.MED > 0 {
 		state.set(hasMED, true)
@@ -84,35 +84,34 @@ func (q *Quarantine) addTrusted(id store.PrefixID, rid adjin.RouteID, wins bool,
 	q.links.count(set, 1)
 	if q.memory.has(id) {
 		q.memory.forgetPresent(id, set)
-		q.timers.Set(id, q.memory.forgetExpired(id))
+		q.deadlines.Update(id)
 	}
+	q.states.setCover(id, true)
 	state.set(coverChanged, false)
-	o.CoverChanged = true
+	o.AsCover = TrustChanged
 	return true
 }
 
-// addFalseOrigin is for the routes of a storm: a false origin for a prefix that
-// has a trusted route, or for a new one inside a cover.
-func (q *Quarantine) addFalseOrigin(id store.PrefixID, rid adjin.RouteID, wins bool, o *Outcome) (decided bool) {
-	state, set := q.states.prefix(id), q.in.Route(rid).Set()
-	origin, now := q.in.Set(set).OriginAS, q.clock.Now()
-	waitsFromNow := q.config.Mode == Enforce && !q.converging && len(q.savedAges.ages) == 0 && now.Add(q.config.shortestWait()) > now
-	if !waitsFromNow || q.memory.has(id) || origin == 0 || origin == q.config.ASN {
+// addHeld is for the routes of a mass hijack or leak: a suspicious route that loses
+// to a trusted one of its prefix, or is the first of a prefix that has a cover.
+func (q *Quarantine) addHeld(id store.PrefixID, rid adjin.RouteID, wins bool, o *Outcome) (decided bool) {
+	state, set, now := q.states.prefix(id), q.in.Route(rid).Set(), q.clock.Now()
+	waitsFromNow := q.config.Mode == Enforce && len(q.savedAges.ages) == 0 && now.Add(q.config.shortestWait()) > now
+	if !waitsFromNow || q.memory.has(id) || o.Route == 0 && !q.MayHaveCover(q.prefixes.Region(id)) {
 		return false
 	}
 	if o.Route != 0 && q.in.Resolution(q.in.Set(o.Route)).ByDefault {
 		return false // the new route may be adopted as a last resort
 	}
 	v := q.viewOf(id)
-	step, cause, reference := StepTrusted, NewOrigin, state.reference
-	if o.Route == 0 {
-		if v.cover == 0 {
-			return false // it may be a last resort
-		}
-		step, cause, reference = StepHeld, NewSubPrefix, q.states.prefix(v.cover).reference
+	if len(v.own) == 0 && (v.cover == 0 || o.Route != 0) {
+		return false // it may be a last resort, or competes with a black hole
 	}
-	mayBeOnPath := reference != 0 && q.in.Path(reference).Contains(origin)
-	if mayBeOnPath || !v.originIsNew(set) {
+	step, reference := StepTrusted, state.reference
+	if o.Route == 0 {
+		step, reference = StepHeld, q.states.prefix(v.cover).reference
+	}
+	if v.firstNew(set) == (policy.Component{}) || reference != 0 && v.staysOnPath(set, reference) || q.validator != nil && v.arrivesWithROA(set) {
 		return false
 	}
 
@@ -120,21 +119,20 @@ func (q *Quarantine) addFalseOrigin(id store.PrefixID, rid adjin.RouteID, wins b
 	q.stats.count(state, family, -1)
 	if wins {
 		q.states.change(id, rid, 0, quarantined)
-		state.hold, o.DAS.Sole = cause, set
+		state.hold, o.DAS.Sole = v.cause(set), set
 	}
 	state.step = step
 	state.set(allTrusted, false)
+	q.inDoubt.Add(id)
 	if step == StepHeld {
+		state.set(heldSubPrefix, true)
+		q.noRoute.Add(id)
 		o.NextHopsChanged = q.steering.choose(id, v, false)
 		o.OfferChanged = state.is(exitIsFooled)
 	}
-	o.CoverChanged = true
+	o.AsCover = RoutesChanged
 	q.stats.count(state, family, 1)
-	q.waiting.Add(id)
-	if q.Storm.countHold(now) {
-		q.Storm.postpone(id, now, q.config.shortestWait())
-	} else {
-		o.Reimport = q.followUp(id, step, v)
-	}
+	q.deadlines.Update(id)
+	o.Reimport = q.followUpOrPostpone(id, v, true)
 	return true
 }

@@ -29,11 +29,11 @@ type link struct{ scope, from, to attrs.ASN }
 // links counts the links of all trusted paths, for scopes wider than PerPrefix.
 type links struct {
 	*inputs
-	waiting *store.Bitmap
+	inDoubt *store.Bitmap
 
 	uses store.Column[adjin.SetID, int32] // by trusted routes and remembered paths
 	sets map[link]int32                   // how many of the sets in use have each link
-	// sweep is when the waiting routes are next compared with the links that other
+	// sweep is when the suspicious routes are next compared with the links that other
 	// prefixes have brought in: one settling time after the first of those.
 	sweep    store.Stamp
 	byOrigin pathsByOrigin // only if there is a validator
@@ -107,7 +107,7 @@ func (l *links) countLinksOf(set adjin.SetID, delta int32) {
 			continue
 		}
 		l.sets[x] = n
-		if isNew := n == 1 && delta > 0; isNew && l.waiting.Len() > 0 {
+		if isNew := n == 1 && delta > 0; isNew && l.inDoubt.Len() > 0 {
 			l.sweep = min(l.sweep, l.clock.Now().Add(l.config.Time/SettlingTimes))
 		}
 	}
@@ -115,7 +115,7 @@ func (l *links) countLinksOf(set adjin.SetID, delta int32) {
 
 // countLinks starts the counts afresh for new settings.
 func (q *Quarantine) countLinks() {
-	q.links = links{inputs: q.inputs, waiting: &q.waiting, sets: map[link]int32{}, sweep: store.Never}
+	q.links = links{inputs: q.inputs, inDoubt: &q.inDoubt, sets: map[link]int32{}, sweep: store.Never}
 	for id := store.PrefixID(1); id <= q.prefixes.Last() && q.links.needed(); id++ {
 		for rid, rt := range q.in.Routes(id) {
 			if q.states.route(rid).is(trusted) {
@@ -123,7 +123,7 @@ func (q *Quarantine) countLinks() {
 			}
 		}
 		for r := range q.memory.all(id) {
-			q.links.count(r.path, 1)
+			q.links.count(r.Path(), 1)
 		}
 	}
 }

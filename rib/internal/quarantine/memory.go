@@ -14,35 +14,27 @@ type memory struct {
 	links   *links
 	revisit *store.Bitmap
 
-	paths store.Slab[rememberedID, remembered]
-	first store.Column[store.PrefixID, rememberedID]
+	first        store.Column[store.PrefixID, adjin.FormerID] // the newest
+	lastRestored store.PrefixID
 	memoryLimit
 }
 
-type rememberedID uint32
-
-type remembered struct {
-	next rememberedID // the newest is first
-	path adjin.SetID
-	left store.Stamp
-}
-
-func (m *memory) expiry(r *remembered) store.Stamp { return r.left.Add(m.config.Remember) }
+func (m *memory) expiry(r *adjin.Former) store.Stamp { return r.Left().Add(m.config.Remember) }
 
 // has reports whether a prefix has remembered paths, expired or not.
 func (m *memory) has(id store.PrefixID) bool { return m.first.Get(id) != 0 }
 
 // all yields a prefix's remembered paths, expired or not.
-func (m *memory) all(id store.PrefixID) iter.Seq[*remembered] {
-	return func(yield func(*remembered) bool) {
-		for rid := m.first.Get(id); rid != 0 && yield(m.paths.At(rid)); rid = m.paths.At(rid).next {
+func (m *memory) all(id store.PrefixID) iter.Seq[*adjin.Former] {
+	return func(yield func(*adjin.Former) bool) {
+		for f := m.first.Get(id); f != 0 && yield(m.in.Former(f)); f = *m.in.Former(f).Next() {
 		}
 	}
 }
 
 // of yields those that have not expired.
-func (m *memory) of(id store.PrefixID) iter.Seq[*remembered] {
-	return func(yield func(*remembered) bool) {
+func (m *memory) of(id store.PrefixID) iter.Seq[*adjin.Former] {
+	return func(yield func(*adjin.Former) bool) {
 		for r := range m.all(id) {
 			if m.expiry(r) <= m.clock.Now() || !yield(r) {
 				return
@@ -54,7 +46,7 @@ func (m *memory) of(id store.PrefixID) iter.Seq[*remembered] {
 // newest returns the path that left last, or 0.
 func (m *memory) newest(id store.PrefixID) adjin.SetID {
 	for r := range m.of(id) {
-		return r.path
+		return r.Path()
 	}
 	return 0
 }
@@ -63,7 +55,7 @@ func (m *memory) newest(id store.PrefixID) adjin.SetID {
 // trusted for that.
 func (m *memory) contains(id store.PrefixID, set adjin.SetID) bool {
 	for r := range m.of(id) {
-		if m.samePath(r.path, set) {
+		if m.samePath(r.Path(), set) {
 			return m.in.Set(set).PathLen <= MaxComparedHops
 		}
 	}
@@ -79,22 +71,22 @@ func (m *memory) add(id store.PrefixID, set adjin.SetID, left store.Stamp) {
 	if from != m.in.Restored && m.isFull(set) && !m.evictFor(set) {
 		return
 	}
-	m.forget(id, func(r *remembered) bool {
-		same := m.samePath(r.path, set)
+	m.forget(id, func(r *adjin.Former) bool {
+		same := m.samePath(r.Path(), set)
 		if same {
-			left = max(left, r.left)
+			left = max(left, r.Left())
 		}
 		return same
 	})
 	link := m.first.At(id)
-	for *link != 0 && m.paths.At(*link).left > left {
-		link = &m.paths.At(*link).next
+	for *link != 0 && m.in.Former(*link).Left() > left {
+		link = m.in.Former(*link).Next()
 	}
-	rid, r := m.paths.Alloc()
-	r.next, *link, r.left = *link, rid, left
-	m.in.Assign(&r.path, m.in.PathOnly(set))
-	m.links.count(r.path, 1)
-	m.weigh(r.path, 1)
+	path := m.in.InsertFormer(link, set, left).Path()
+	m.states.prefix(id).set(coverChanged, true)
+	m.links.count(path, 1)
+	m.weigh(path, 1)
+	m.states.trustIn[m.prefixes.Region(id)]++
 	if from != m.in.Restored {
 		m.forgetOldest(id)
 	}
@@ -104,8 +96,8 @@ func (m *memory) add(id store.PrefixID, set adjin.SetID, left store.Stamp) {
 // restart must not cost a route its trust, however many there were.
 func (m *memory) forgetOldest(id store.PrefixID) {
 	kept := 0
-	m.forget(id, func(r *remembered) bool {
-		if m.in.Source(r.path) == m.in.Restored {
+	m.forget(id, func(r *adjin.Former) bool {
+		if m.in.Source(r.Path()) == m.in.Restored {
 			return false
 		}
 		kept++
@@ -115,19 +107,19 @@ func (m *memory) forgetOldest(id store.PrefixID) {
 
 // forgetPresent drops a path that is back. It is remembered afresh when it leaves.
 func (m *memory) forgetPresent(id store.PrefixID, set adjin.SetID) {
-	m.forget(id, func(r *remembered) bool { return m.samePath(r.path, set) })
+	m.forget(id, func(r *adjin.Former) bool { return m.samePath(r.Path(), set) })
 }
 
-// forgetExpired returns when the next path expires.
-func (m *memory) forgetExpired(id store.PrefixID) store.Stamp {
+func (m *memory) forgetExpired(id store.PrefixID) {
+	m.forget(id, func(r *adjin.Former) bool { return m.expiry(r) <= m.clock.Now() })
+}
+
+// nextExpiry returns when a prefix's oldest path expires, or Never.
+func (m *memory) nextExpiry(id store.PrefixID) store.Stamp {
 	next := store.Never
-	m.forget(id, func(r *remembered) bool {
-		expired := m.expiry(r) <= m.clock.Now()
-		if !expired {
-			next = min(next, m.expiry(r))
-		}
-		return expired
-	})
+	for r := range m.all(id) {
+		next = m.expiry(r)
+	}
 	return next
 }
 
@@ -144,28 +136,26 @@ func (m *memory) forgetRejected(id store.PrefixID, rejected adjin.SetID) {
 
 // forgetPaths drops the remembered paths that match, and the reference path if it does.
 func (m *memory) forgetPaths(id store.PrefixID, match func(adjin.SetID) bool) {
-	m.forget(id, func(r *remembered) bool { return match(r.path) })
+	m.forget(id, func(r *adjin.Former) bool { return match(r.Path()) })
 	if state := m.states.prefix(id); state.reference != 0 && match(state.reference) {
 		m.in.Assign(&state.reference, 0)
 	}
 }
 
-func (m *memory) forget(id store.PrefixID, match func(*remembered) bool) {
+func (m *memory) forget(id store.PrefixID, match func(*adjin.Former) bool) {
 	if !m.has(id) {
 		return
 	}
 	for link := m.first.At(id); *link != 0; {
-		rid := *link
-		r := m.paths.At(rid)
+		r := m.in.Former(*link)
 		if !match(r) {
-			link = &r.next
+			link = r.Next()
 			continue
 		}
-		*link = r.next
 		m.states.prefix(id).set(coverChanged, true)
-		m.weigh(r.path, -1)
-		m.links.count(r.path, -1)
-		m.in.Release(r.path)
-		m.paths.Free(rid)
+		m.states.trustIn[m.prefixes.Region(id)]--
+		m.weigh(r.Path(), -1)
+		m.links.count(r.Path(), -1)
+		m.in.RemoveFormer(link)
 	}
 }

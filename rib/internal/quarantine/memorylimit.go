@@ -46,6 +46,9 @@ func originSlot(origin attrs.ASN) uint32 { return uint32(origin) % 65521 }
 
 func (m *memory) weigh(id adjin.SetID, sign int) {
 	set := m.in.Set(id)
+	if set.Neighbor == m.in.Restored.ID() {
+		return // those have no limit
+	}
 	*m.byNeighbor.At(uint32(set.Neighbor)) += sign * weightOf(set)
 	*m.byOrigin.At(originSlot(set.OriginAS)) += int32(sign * weightOf(set))
 }
@@ -63,7 +66,7 @@ func (m *memory) evictFor(id adjin.SetID) (room bool) {
 		if victim == nil {
 			return false
 		}
-		m.forget(prefix, func(r *remembered) bool { return r == victim })
+		m.forget(prefix, func(r *adjin.Former) bool { return r == victim })
 		m.revisit.Add(prefix)
 	}
 	return true
@@ -71,12 +74,12 @@ func (m *memory) evictFor(id adjin.SetID) (room bool) {
 
 // sampleHeaviest returns the path, among a sample of the same neighbour's, whose
 // origin has the most. It returns nil unless that is more than the newcomer's has.
-func (m *memory) sampleHeaviest(newcomer *adjin.Set) (prefix store.PrefixID, heaviest *remembered) {
+func (m *memory) sampleHeaviest(newcomer *adjin.Set) (prefix store.PrefixID, heaviest *adjin.Former) {
 	most := m.byOrigin.Get(originSlot(newcomer.OriginAS))
 	for range evictionSamples {
 		id := 1 + store.PrefixID(m.samples.Uint64()%uint64(m.prefixes.Last()))
 		for r := range m.all(id) {
-			set := m.in.Set(r.path)
+			set := m.in.Set(r.Path())
 			if weight := m.byOrigin.Get(originSlot(set.OriginAS)); set.Neighbor == newcomer.Neighbor && weight > most {
 				prefix, heaviest, most = id, r, weight
 			}

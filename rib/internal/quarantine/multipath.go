@@ -34,7 +34,7 @@ func (m *multipath) choose(id store.PrefixID, inUse []bestpath.Route) (changed b
 		return false
 	}
 	*m.hashes.At(id) = hash
-	m.states.prefix(id).set(coverChanged, true)
+	m.states.prefix(id).set(exitsChanged, true)
 	return true
 }
 

@@ -16,12 +16,12 @@ func (v *trustView) novelty(rid adjin.RouteID) Novelty {
 	if len(v.own) > 0 || v.cover != 0 {
 		return v.compare(set, v.cover)
 	}
-	defer func() { v.own, v.ofCover, v.allHops = v.own[:0], v.ofCover[:0], v.allHops[:0] }()
+	defer func() { v.own, v.ofCover, v.firstFor = v.own[:0], v.ofCover[:0], 0 }()
 	if v.formerCover != 0 {
-		v.ofCover, v.allHops = v.appendTrusted(v.ofCover, v.formerCover), v.allHops[:0]
+		v.ofCover, v.firstFor = v.appendTrusted(v.ofCover, v.formerCover), 0
 	}
 	if v.isNewer(rid) {
-		v.addOwn(v.in.Route(v.settled).Set())
+		v.own, v.firstFor = append(v.own, v.in.Route(v.settled).Set()), 0
 	}
 	n := v.compare(set, v.formerCover)
 	if len(v.own) > 0 {
@@ -38,19 +38,22 @@ func (v *trustView) compare(set adjin.SetID, cover store.PrefixID) Novelty {
 	if len(v.own) > 0 {
 		n.Trusted = v.trustedPath(v.id)
 	}
-	switch {
-	case len(v.own) == 0 && (len(v.ofCover) == 0 || n.First == policy.Component{}):
-		n.Cause = NewPrefix
-	case len(v.own) == 0:
-		n.Cause = NewSubPrefix
-	case n.First.Origin:
-		n.Cause = NewOrigin
-	case n.First.To == v.originOf(set):
-		n.Cause = NewOriginLink
-	default:
-		n.Cause = NewLink
-	}
+	n.Cause = v.cause(set)
 	return n
+}
+
+func (v *trustView) cause(set adjin.SetID) Cause {
+	switch first := v.firstNew(set); {
+	case len(v.own) == 0 && (len(v.ofCover) == 0 || first == policy.Component{}):
+		return NewPrefix
+	case len(v.own) == 0:
+		return NewSubPrefix
+	case first.Origin:
+		return NewOrigin
+	case first.To == v.originOf(set):
+		return NewOriginLink
+	}
+	return NewLink
 }
 
 // trustedPath returns a prefix's reference path, or else a remembered one.

@@ -38,7 +38,7 @@ func (q *Quarantine) Suspects(id store.PrefixID, neighbor netip.Addr) []Suspect 
 // If so the caller calls Decide.
 func (q *Quarantine) Release(id store.PrefixID, s Suspect) bool {
 	for rid, rt := range q.in.Routes(id) {
-		if q.waits(rid) && q.peerOf(rt.Set()).Address == s.Neighbor && q.in.Path(rt.Set()).SameHops(s.Path) {
+		if q.states.waits(rid) && q.peerOf(rt.Set()).Address == s.Neighbor && q.in.Path(rt.Set()).SameHops(s.Path) {
 			q.trust(id, rid, ByOperator)
 			return true
 		}

@@ -12,7 +12,7 @@ type Need uint8
 const (
 	NeedAdopted Need = iota // the adopted route, to compare a trusted one with
 	NeedMemory              // that, and the remembered paths
-	NeedOrigins             // every route and the cover's, but not their paths
+	NeedOrigins             // every route and the cover's, but of their paths only the reference path
 	NeedEveryPath
 )
 
@@ -20,18 +20,44 @@ const (
 // says that its last one was trusted by a fast path.
 func (q *Quarantine) NeedFor(n *adjin.Neighbor, returning bool) Need {
 	switch {
-	case returning && q.memory.paths.Len() > 0:
+	case returning && q.in.NumFormers() > 0:
 		return NeedMemory
 	case q.trustsOnSight(n) || returning && n.Peer().Internal:
 		return NeedAdopted
-	case q.Storm.raging(q.clock.Now()):
+	}
+	return q.view.need()
+}
+
+// need expects the next routes to be like the last. A new origin is told without reading a path.
+func (v *trustView) need() Need {
+	if v.first.Origin {
 		return NeedOrigins
 	}
 	return NeedEveryPath
 }
 
-// Prefetch loads what deciding up to a store.Window of prefixes will read.
+// Prefetch loads what deciding up to a store.Window of prefixes will read, beside their rows.
 func (q *Quarantine) Prefetch(ids []store.PrefixID, need Need) (sum store.Loaded) {
+	sum = q.prefetchRoutes(ids, need)
+	if need >= NeedMemory {
+		sum += q.deadlines.Prefetch(ids)
+	}
+	if need >= NeedOrigins {
+		sum += q.inDoubt.Prefetch(ids) + q.Storm.prefetch(ids) + q.lastResorts.prefetch(ids)
+	}
+	return sum
+}
+
+// PrefetchPostponed is Prefetch for ReportPostponed.
+func (q *Quarantine) PrefetchPostponed(ids []store.PrefixID) store.Loaded {
+	var covers [store.Window]store.PrefixID
+	for i, id := range ids {
+		covers[i] = q.Storm.covers.Get(id)
+	}
+	return q.prefetchRoutes(ids, NeedEveryPath) + q.PrefetchCovers(covers[:len(ids)], q.view.need())
+}
+
+func (q *Quarantine) prefetchRoutes(ids []store.PrefixID, need Need) (sum store.Loaded) {
 	if len(ids) == 0 {
 		return 0
 	}
@@ -43,18 +69,11 @@ func (q *Quarantine) Prefetch(ids []store.PrefixID, need Need) (sum store.Loaded
 	routes := buffer[:len(ids)]
 	sum += q.in.PrefetchFirst(ids, routes)
 	sum += q.in.PrefetchSets(references[:len(ids)], need >= NeedOrigins)
-	if need >= NeedMemory {
-		sum += q.memory.prefetch(ids) + q.timers.Prefetch(ids)
+	if need >= NeedMemory && q.in.NumFormers() > 0 {
+		sum += q.memory.prefetch(ids)
 	}
-	if need >= NeedOrigins {
-		sum += q.waiting.Prefetch(ids) + q.Storm.unreported.Prefetch(ids)
-	}
-	for more := need >= NeedOrigins; more; {
-		for _, rid := range routes {
-			if rid != 0 {
-				sum += store.Loaded(*q.states.route(rid))
-			}
-		}
+	sum += q.states.prefetch(routes)
+	for more := need >= NeedOrigins; more; sum += q.states.prefetch(routes) {
 		var loaded store.Loaded
 		loaded, more = q.in.PrefetchNext(routes, need == NeedEveryPath)
 		sum += loaded
@@ -62,16 +81,52 @@ func (q *Quarantine) Prefetch(ids []store.PrefixID, need Need) (sum store.Loaded
 	return sum
 }
 
+func (s *states) prefetch(routes []adjin.RouteID) (sum store.Loaded) {
+	for _, rid := range routes {
+		if rid != 0 {
+			sum += store.Loaded(*s.route(rid))
+		}
+	}
+	return sum
+}
+
+// PrefetchCovers is Prefetch for the prefixes around those in hand. Only covers are read.
+func (q *Quarantine) PrefetchCovers(outer []store.PrefixID, need Need) store.Loaded {
+	sum := q.prefixes.Prefetch(outer)
+	var buffer [store.Window]store.PrefixID
+	covers := buffer[:0]
+	for _, id := range outer {
+		if q.states.prefix(id).is(isCover) {
+			covers = append(covers, id)
+		}
+	}
+	return sum + q.prefetchRoutes(covers, need)
+}
+
 func (m *memory) prefetch(ids []store.PrefixID) (sum store.Loaded) {
-	var firsts [store.Window]rememberedID
+	var firsts [store.Window]adjin.FormerID
 	for i, id := range ids {
 		firsts[i] = m.first.Get(id)
 	}
 	var paths [store.Window]adjin.SetID
 	for i, first := range firsts[:len(ids)] {
 		if first != 0 {
-			paths[i] = m.paths.At(first).path
+			paths[i] = m.in.Former(first).Path()
 		}
 	}
 	return m.in.PrefetchSets(paths[:len(ids)], true)
+}
+
+func (l *lastResorts) prefetch(ids []store.PrefixID) (sum store.Loaded) {
+	for _, id := range ids {
+		sum += store.Loaded(l.since.Get(id))
+	}
+	return sum
+}
+
+func (s *Storm) prefetch(ids []store.PrefixID) (sum store.Loaded) {
+	for _, id := range ids {
+		sum += store.Loaded(s.covers.Get(id))
+	}
+	return sum + s.unreported.Prefetch(ids)
 }

@@ -31,8 +31,8 @@ type Quarantine struct {
 	catchUpOuter func(store.PrefixID)
 
 	states  states
-	waiting store.Bitmap // the prefixes whose fate depends on their cover
-	timers  store.Timers // when a route matures or a remembered path expires
+	inDoubt store.Bitmap // the prefixes whose fate depends on their cover
+	noRoute store.Bitmap // of those, the ones that have adopted none
 	stats   Stats
 
 	revisit    store.Bitmap // prefixes that the deciding of others has changed
@@ -43,6 +43,7 @@ type Quarantine struct {
 	view        trustView
 	memory      memory
 	links       links
+	deadlines   deadlines
 	own         ownSpace
 	lastResorts lastResorts
 	multipath   multipath
@@ -64,12 +65,13 @@ type Quarantine struct {
 func New(in *adjin.Table, prefixes *store.Prefixes, clock *store.Clock, catchUpOuter func(store.PrefixID)) *Quarantine {
 	shared := &inputs{clock: clock, prefixes: prefixes, in: in, best: bestpath.Process{In: in}}
 	q := &Quarantine{inputs: shared, catchUpOuter: catchUpOuter}
-	q.Storm = Storm{ReportedAtOnce: stormHolds, due: store.Never, matures: store.Never}
+	q.Storm = Storm{ReportedAtOnce: stormArrivals, due: store.Never}
 	q.warmUp = warmUp{inputs: shared}
-	q.states = states{inputs: shared}
-	q.links = links{inputs: shared, waiting: &q.waiting, sweep: store.Never}
+	q.states = states{inputs: shared, byPrefix: store.NewField[prefixState](prefixes)}
+	q.links = links{inputs: shared, inDoubt: &q.inDoubt, sweep: store.Never}
 	q.memory = memory{inputs: shared, states: &q.states, links: &q.links, revisit: &q.revisit}
-	q.view = trustView{inputs: shared, states: &q.states, memory: &q.memory, links: &q.links}
+	q.view = trustView{inputs: shared, states: &q.states, memory: &q.memory, links: &q.links, lastResorts: &q.lastResorts}
+	q.deadlines = deadlines{Timers: store.NewTimers(q.deadlines.of), states: &q.states, memory: &q.memory}
 	q.lastResorts = lastResorts{inputs: shared, states: &q.states}
 	q.own = ownSpace{inputs: shared}
 	q.events = reporter{inputs: shared, states: &q.states, own: &q.own}
@@ -94,9 +96,8 @@ func (q *Quarantine) Configure(config Config) {
 	}
 }
 
-// AddPrefix makes room for a new prefix.
+// AddPrefix starts the state of a new prefix.
 func (q *Quarantine) AddPrefix(id store.PrefixID) {
-	q.states.byPrefix.Extend(id)
 	s := q.states.prefix(id)
 	*s = prefixState{flags: allTrusted}
 	s.set(inOwnSpace, q.own.contains(id))
@@ -112,17 +113,17 @@ func (q *Quarantine) ForgetPrefix(id store.PrefixID) {
 	q.revisit.Remove(id)
 }
 
-// Waiting returns the prefixes with a route that is suspicious, or that the
+// InDoubt returns the prefixes with a route that is suspicious, or that the
 // operator or a defence rejected, and those that another router has steered. The
 // caller must not change the set.
-func (q *Quarantine) Waiting() *store.Bitmap { return &q.waiting }
+func (q *Quarantine) InDoubt() *store.Bitmap { return &q.inDoubt }
 
 // SetConverging is rib.RIB.SetConverging. It adds the prefixes that must be
 // decided again to a set.
 func (q *Quarantine) SetConverging(converging bool, again *store.Bitmap) {
 	if q.converging != converging {
 		q.converging = converging
-		again.AddAll(&q.waiting)
+		again.AddAll(&q.inDoubt)
 	}
 }
 
@@ -161,7 +162,7 @@ func (s *Stats) count(state *prefixState, f attrs.Family, n int) {
 func (q *Quarantine) Stats() Stats {
 	s := q.stats
 	s.Unoffered = q.steering.unoffered.Len()
-	s.Remembered, s.WarmingUp = q.memory.paths.Len(), q.warmUp.isOn() && q.config.Mode != Off
+	s.Remembered, s.WarmingUp = q.in.NumFormers(), q.warmUp.isOn() && q.config.Mode != Off
 	switch {
 	case !s.WarmingUp:
 	case q.warmUp.ends == 0:

@@ -16,7 +16,7 @@ type reporter struct {
 }
 
 // report raises the events that the routes of a decided prefix call for.
-func (r *reporter) report(id store.PrefixID, step Step, v *trustView) {
+func (r *reporter) report(id store.PrefixID, v *trustView) {
 	for rid, rt := range r.in.Routes(id) {
 		state := r.states.route(rid)
 		wasReported := state.is(reported)
@@ -26,7 +26,7 @@ func (r *reporter) report(id store.PrefixID, step Step, v *trustView) {
 		r.reportRejection(id, rid)
 		r.reportOwnPrefix(id, rid)
 		if r.states.suspicious(rid) && !rt.Overruled() {
-			r.reportSuspicion(rid, step, v)
+			r.reportSuspicion(rid, r.states.prefix(id).step, v)
 		}
 		if wasReported && !state.is(reported) {
 			r.emit(r.routeEvent(Cleared, id, rid))

@@ -25,7 +25,7 @@ func (k DetourKind) mark() policy.MarkKind {
 func (s *steering) requestFor(v *trustView) policy.MarkKind {
 	request := s.requestOf(v.id)
 	next, _ := s.nextRoute(v)
-	for _, outer := range v.outer {
+	for _, outer := range v.around() {
 		if outer == next || request != policy.Unmarked {
 			break
 		}

@@ -16,14 +16,14 @@ func (q *Quarantine) promoteByROA(v *trustView) (promoted bool) {
 	}
 	var arrivals []adjin.RouteID
 	for rid, rt := range q.in.Routes(v.id) {
-		if q.waits(rid) && v.arrivesWithROA(rt.Set()) {
+		if q.states.waits(rid) && v.arrivesWithROA(rt.Set()) {
 			q.events.newOrigin(rid, v)
 			arrivals = append(arrivals, rid)
 		}
 	}
 	for _, rid := range arrivals {
 		q.trust(v.id, rid, ValidROA)
-		v.addOwn(q.in.Route(rid).Set())
+		v.readOwn()
 	}
 	return len(arrivals) > 0
 }
@@ -80,22 +80,12 @@ func (p *pathsByOrigin) remove(id adjin.SetID, set *adjin.Set) {
 }
 
 func (p *pathsByOrigin) hasLink(in *adjin.Table, origin attrs.ASN, from, to attrs.Hop) bool {
-	var buffer [16]attrs.Hop
 	id := p.first.Get(originSlot(origin))
 	for searched := 0; id != 0 && searched < maxSearchedPaths; searched++ {
-		if set := in.Set(id); set.OriginAS == origin && containsLink(set.Path().AppendHops(buffer[:0]), from, to) {
+		if set := in.Set(id); set.OriginAS == origin && set.Path().HasLink(from, to) {
 			return true
 		}
 		id = p.chain.Get(id).next
-	}
-	return false
-}
-
-func containsLink(hops []attrs.Hop, from, to attrs.Hop) bool {
-	for i := 1; i < len(hops); i++ {
-		if hops[i].AS == to.AS && hops[i-1].AS == from.AS && hops[i] == to && hops[i-1] == from {
-			return true
-		}
 	}
 	return false
 }

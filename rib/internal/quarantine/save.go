@@ -59,7 +59,7 @@ func (q *Quarantine) Save(id store.PrefixID, s *Saved) {
 		}
 	}
 	for r := range q.memory.of(id) {
-		s.Trusted = append(s.Trusted, SavedPath{q.in.Path(r.path), now.Sub(r.left)})
+		s.Trusted = append(s.Trusted, SavedPath{q.in.Path(r.Path()), now.Sub(r.Left())})
 	}
 	if reference := q.states.prefix(id).reference; reference != 0 && len(s.Trusted) > 0 {
 		s.Reference, s.HasReference = q.in.Path(reference), true
@@ -75,24 +75,43 @@ func (q *Quarantine) RestoreAges(s *Saved) {
 }
 
 // RestoreTrust brings back a prefix's trusted paths as remembered ones, which
-// rules out warm-up. The caller then calls Decide.
-func (q *Quarantine) RestoreTrust(id store.PrefixID, s *Saved) {
+// rules out warm-up. Unless there is nothing to decide, the caller then calls Decide.
+func (q *Quarantine) RestoreTrust(id store.PrefixID, s *Saved) (decided bool) {
 	for _, t := range s.Trusted {
 		if !q.in.Denials.Match(s.Prefix, t.Path) {
-			set := q.in.RestoredPath(t.Path)
+			set := q.memory.restoredPath(t.Path)
 			q.memory.add(id, set, q.ago(t.Gone))
 			q.in.Release(set)
 		}
 	}
 	if !q.memory.has(id) {
-		return
+		return false
 	}
-	q.warmUp.ends = q.clock.Now()
+	q.warmUp.ends, q.memory.lastRestored = q.clock.Now(), id
+	state := q.states.prefix(id)
 	if s.HasReference && !q.in.Denials.Match(s.Prefix, s.Reference) {
-		set := q.in.RestoredPath(s.Reference)
-		q.in.Assign(&q.states.prefix(id).reference, set)
+		set := q.memory.restoredPath(s.Reference)
+		q.in.Assign(&state.reference, set)
 		q.in.Release(set)
 	}
+	if q.in.HasRoutes(id) || q.inDoubt.Len() > 0 || state.is(inOwnSpace) {
+		return false
+	}
+	q.deadlines.Update(id)
+	q.stats.Changes++
+	return true
+}
+
+// restoredPath returns a reference to a set that holds a path. Prefixes that are
+// saved in a row mostly have the same paths, so those of the last are tried first.
+func (m *memory) restoredPath(path attrs.Path) (set adjin.SetID) {
+	for r := range m.all(m.lastRestored) {
+		if m.in.Path(r.Path()) == path && m.in.Source(r.Path()) == m.in.Restored {
+			m.in.Assign(&set, r.Path())
+			return set
+		}
+	}
+	return m.in.RestoredPath(path)
 }
 
 func (i *inputs) ago(d time.Duration) store.Stamp {

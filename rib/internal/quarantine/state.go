@@ -9,9 +9,11 @@ import (
 // states holds what quarantine knows of each prefix and of each route.
 type states struct {
 	*inputs
-	byPrefix store.Array[store.PrefixID, prefixState]
+	byPrefix store.Field[prefixState]
 	byRoute  store.Array[adjin.RouteID, routeState]
 	counts   store.Column[uint32, [attrs.NumFamilies]Counts] // by adjin.NeighborID
+	// trustIn counts the covers and remembered paths. Where there are none, none is searched for.
+	trustIn [store.NumRegions]int32
 }
 
 type prefixState struct {
@@ -33,7 +35,11 @@ const (
 	exitIsFooled                               // our own exit would get its traffic, and is fooled
 	exitHasFalseOrigin                         // and believes another origin than the cover's
 	hasRequest                                 // another router asks for a detour
-	coverChanged                               // in a way that matters to the prefixes inside it
+	heldSubPrefix                              // it is held, and has no trusted path of its own, so its routes may wait less
+	isCover                                    // it has a usable route to an origin that it trusts or remembers
+	countsAsCover                              // in trustIn
+	exitsChanged                               // the routes that carry its traffic are others than at its last decision
+	coverChanged                               // likewise its trusted paths, or whether it isCover
 )
 
 func (s *prefixState) is(f prefixFlags) bool { return s.flags&f != 0 }
@@ -105,9 +111,32 @@ func (s *states) change(id store.PrefixID, rid adjin.RouteID, clear, set routeSt
 	}
 }
 
+// setCover sets the flag isCover. Our own space is not counted, since nothing in it has a cover.
+func (s *states) setCover(id store.PrefixID, covers bool) {
+	state := s.prefix(id)
+	if covers != state.is(isCover) {
+		state.set(isCover, covers)
+		state.set(coverChanged, true)
+	}
+	if counts := covers && !state.is(inOwnSpace); counts != state.is(countsAsCover) {
+		state.set(countsAsCover, counts)
+		if counts {
+			s.trustIn[s.prefixes.Region(id)]++
+		} else {
+			s.trustIn[s.prefixes.Region(id)]--
+		}
+	}
+}
+
 // suspicious reports whether a route is accepted and not trusted.
 func (s *states) suspicious(rid adjin.RouteID) bool {
 	return s.in.Route(rid).Accepted() && !s.route(rid).is(trusted)
+}
+
+// waits reports whether a route is suspicious, and it is for us to trust it.
+func (s *states) waits(rid adjin.RouteID) bool {
+	rt := s.in.Route(rid)
+	return s.suspicious(rid) && !rt.Overruled() && !isJudged(s.in.Set(rt.Set()))
 }
 
 // find returns a route of a prefix that has one of some flags, or 0.

@@ -126,7 +126,7 @@ func (s *steering) ownDetour(v *trustView) detour {
 // nextRoute returns the route that carries a prefix's traffic unless it is
 // steered, and the closest prefix around it, whose route or detour that is.
 func (s *steering) nextRoute(v *trustView) (store.PrefixID, adjin.SetID) {
-	for _, outer := range v.outer {
+	for _, outer := range v.around() {
 		if rid := s.states.find(outer, adopted); rid != 0 {
 			return outer, s.in.Route(rid).Set()
 		}
@@ -179,10 +179,10 @@ func (s *steering) fools(n *adjin.Neighbor, v *trustView) adjin.SetID {
 				return rt.Set()
 			}
 		}
-		if matches || i == len(v.outer) {
+		if matches || i == len(v.around()) {
 			return 0
 		}
-		id = v.outer[i]
+		id = v.around()[i]
 	}
 }
 
@@ -191,7 +191,7 @@ func (s *steering) fools(n *adjin.Neighbor, v *trustView) adjin.SetID {
 // steering toward us.
 func (s *steering) cleanWay(v *trustView) (best detour) {
 	var inside adoptedInside
-	for _, outer := range v.outer {
+	for _, outer := range v.around() {
 		valley := inside.with(s.adoptedFrom(outer))
 		s.order = s.best.AppendUsable(s.order[:0], outer)
 		for _, rt := range s.order {

@@ -7,47 +7,72 @@ import (
 )
 
 const (
-	stormHolds = 1024
+	stormArrivals = 1024
 	// The events that wait are raised after a lull of StormLull, or else after StormDelay.
 	StormLull  = 100 * time.Millisecond
 	StormDelay = 2 * time.Second
 )
 
-// Storm paces the events of false origins that come by the thousand, as when a
-// router re-originates the table. Holding them and showing them downstream is
-// urgent. Their events are not, since the first have raised the alarm.
+// Storm paces the events of suspicious routes that come by the thousand, as when a
+// router leaks or re-originates the table. Deciding them and showing them downstream
+// is urgent. Their events are not, since the first have raised the alarm.
 type Storm struct {
-	// ReportedAtOnce is how many holds of each second do not wait. Only tests change it.
+	// ReportedAtOnce is how many routes of each second are not put off. Only tests change it.
 	ReportedAtOnce int
 
-	holds      int // since second began
+	arrivals   int // since second began
 	second     store.Stamp
 	unreported store.Bitmap
-	// These are Never while nothing is unreported.
-	due     store.Stamp // when to report them
-	matures store.Stamp // the first of them, at the earliest
-	latest  store.Stamp // what due can be put off to
+	covers     store.Column[store.PrefixID, store.PrefixID] // of those, so that none is searched for twice
+	due        store.Stamp                                  // when to report them; Never while there are none
+	latest     store.Stamp                                  // what due can be put off to
 }
 
-func (s *Storm) raging(now store.Stamp) bool {
-	return s.holds >= s.ReportedAtOnce && now < s.second.Add(time.Second)
-}
-
-// countHold counts a hold, and reports whether it is one too many to report at once.
-func (s *Storm) countHold(now store.Stamp) bool {
-	if now >= s.second.Add(time.Second) {
-		s.second, s.holds = now, 0
+// followUpOrPostpone calls followUp, unless a route has just arrived in a storm.
+func (q *Quarantine) followUpOrPostpone(id store.PrefixID, v *trustView, arrived bool) (reimport bool) {
+	if v != nil && arrived && q.mayPostpone(id) {
+		now := q.clock.Now()
+		if tooMany := q.Storm.countArrival(now); tooMany {
+			q.Storm.postpone(id, v.cover, now)
+			return false
+		}
 	}
-	s.holds++
-	return s.holds > s.ReportedAtOnce
+	return q.followUp(id, v)
 }
 
-func (s *Storm) postpone(id store.PrefixID, now store.Stamp, wait time.Duration) {
+// mayPostpone is false for our own space, and if a watcher might reject a
+// suspicious route that is in use.
+func (q *Quarantine) mayPostpone(id store.PrefixID) bool {
+	state := q.states.prefix(id)
+	suspiciousInUse := state.step.isLastResort() || state.is(adoptsOnPath)
+	return !state.is(inOwnSpace) && (!suspiciousInUse || !state.is(watched) && !q.watchers.wants(id))
+}
+
+// countArrival counts a route, and reports whether it is one too many to report at once.
+func (s *Storm) countArrival(now store.Stamp) (tooMany bool) {
+	if now >= s.second.Add(time.Second) {
+		s.second, s.arrivals = now, 0
+	}
+	s.arrivals++
+	return s.arrivals > s.ReportedAtOnce
+}
+
+func (s *Storm) postpone(id, cover store.PrefixID, now store.Stamp) {
+	if cover != s.covers.Get(id) {
+		*s.covers.At(id) = cover
+	}
 	if s.unreported.Len() == 0 {
-		s.latest, s.matures = now.Add(min(StormDelay, wait)), now.Add(wait)
+		s.latest = now.Add(StormDelay)
 	}
 	s.unreported.Add(id)
 	s.due = min(now.Add(StormLull), s.latest)
+}
+
+func (s *Storm) reported(id store.PrefixID) {
+	s.unreported.Remove(id)
+	if s.unreported.Len() == 0 && s.due != store.Never {
+		s.due, s.covers = store.Never, store.Column[store.PrefixID, store.PrefixID]{}
+	}
 }
 
 // Sent notes that a prefix is being sent on. While the neighbours' writers are
@@ -67,10 +92,12 @@ func (s *Storm) Due() store.Stamp { return s.due }
 
 // ReportPostponed raises the events of an Unreported prefix. reimport is as in Outcome.
 func (q *Quarantine) ReportPostponed(id store.PrefixID) (reimport bool) {
-	s := &q.Storm
-	s.unreported.Remove(id)
-	if s.unreported.Len() == 0 {
-		s.due, s.matures = store.Never, store.Never
+	v := &q.view
+	v.start(id)
+	if cover := q.Storm.covers.Get(id); cover != 0 && q.states.prefix(cover).is(isCover) {
+		v.useCover(cover)
+	} else {
+		v.findCover()
 	}
-	return q.followUp(id, q.states.prefix(id).step, q.viewOf(id))
+	return q.followUp(id, v)
 }

@@ -145,12 +145,6 @@ func (q *Quarantine) trustOnSight(id store.PrefixID, rid adjin.RouteID) {
 	}
 }
 
-// waits reports whether a route is suspicious, and it is for us to trust it.
-func (q *Quarantine) waits(rid adjin.RouteID) bool {
-	rt := q.in.Route(rid)
-	return q.states.suspicious(rid) && !rt.Overruled() && !isJudged(q.in.Set(rt.Set()))
-}
-
 // referenceOf returns the path that new ones are compared with, or 0. A prefix
 // that has no trusted path of its own uses its cover's.
 func (q *Quarantine) referenceOf(id store.PrefixID) adjin.SetID {
@@ -170,13 +164,13 @@ func (q *Quarantine) promote(v *trustView) {
 }
 
 func (q *Quarantine) promoteKnown(v *trustView) (promoted bool) {
-	for rid, rt := range q.in.Routes(v.id) {
-		if !q.waits(rid) {
+	for rid := range q.in.Routes(v.id) {
+		if !q.states.waits(rid) {
 			continue
 		}
 		if grounds := q.groundsFor(v, rid); grounds != 0 {
 			q.trust(v.id, rid, grounds)
-			v.addOwn(rt.Set())
+			v.readOwn()
 			promoted = true
 		}
 	}
@@ -198,21 +192,11 @@ func (q *Quarantine) groundsFor(v *trustView, rid adjin.RouteID) Grounds {
 	return 0
 }
 
-// matures returns when a suspicious route is trusted by age. A held sub-prefix
-// that has no trusted path of its own may have a shorter wait.
-func (q *Quarantine) matures(rid adjin.RouteID, step Step, v *trustView) store.Stamp {
-	wait := q.config.Time
-	if step == StepHeld && len(v.own) == 0 && (v.cover != 0 || v.providersDefault() != 0) && q.in.Usable(q.in.Route(rid)) {
-		wait = q.config.shortestWait()
-	}
-	return q.in.Route(rid).Since().Add(wait)
-}
-
 // matureSubPrefix trusts the best held route that has served its wait, and
 // reports whether there was one.
 func (q *Quarantine) matureSubPrefix(s *selection) bool {
 	for _, rt := range s.order {
-		if q.waits(rt.ID) && q.matures(rt.ID, s.step, s.view) <= q.clock.Now() {
+		if q.states.waits(rt.ID) && q.states.matures(rt.ID, s.holdsSubPrefix()) <= q.clock.Now() {
 			q.trust(s.view.id, rt.ID, Matured)
 			return true
 		}

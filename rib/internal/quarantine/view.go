@@ -13,23 +13,27 @@ import (
 // and of its cover. It tells what is new about a route.
 type trustView struct {
 	*inputs
-	states *states
-	memory *memory
-	links  *links
+	states      *states
+	memory      *memory
+	links       *links
+	lastResorts *lastResorts
 
 	id           store.PrefixID
-	outer        []store.PrefixID // the prefixes around it, the closest first
+	outer        []store.PrefixID // see around
 	cover        store.PrefixID
 	formerCover  store.PrefixID // the closest with remembered paths, whose routes may come back
 	own, ofCover []adjin.SetID
 	settled      adjin.RouteID // see lastResorts.settled
-	// allHops has all those paths collapsed, each closed by a zero Hop. It is filled
-	// only when a link is asked for, so a false origin is told without reading a path.
-	allHops []attrs.Hop
+
+	// The last answer of firstNew, which is asked several times for one route.
+	first    policy.Component
+	firstFor adjin.SetID
 
 	// The last route that was looked at, collapsed and unpacked.
 	hops        []attrs.Hop
 	hopsFor     attrs.Set
+	tail        int // see linksInOwn
+	tailIn      attrs.Set
 	unpacked    attrs.Attributes
 	unpackedFor attrs.Set
 }
@@ -41,11 +45,16 @@ func (q *Quarantine) viewOf(id store.PrefixID) *trustView {
 	if !q.states.prefix(id).is(inOwnSpace) {
 		q.catchUpOuter(id)
 	}
-	v := &q.view
-	v.id, v.settled = id, q.lastResorts.settled(id)
-	v.own, v.allHops = v.appendTrusted(v.own[:0], id), v.allHops[:0]
-	v.findCover()
-	return v
+	q.view.start(id)
+	q.view.findCover()
+	return &q.view
+}
+
+// start takes a prefix in hand, as yet without its cover.
+func (v *trustView) start(id store.PrefixID) {
+	v.id, v.settled = id, v.lastResorts.settled(id)
+	v.readOwn()
+	v.outer, v.ofCover, v.cover, v.formerCover = v.outer[:0], v.ofCover[:0], 0, 0
 }
 
 func (v *trustView) appendTrusted(paths []adjin.SetID, id store.PrefixID) []adjin.SetID {
@@ -55,19 +64,20 @@ func (v *trustView) appendTrusted(paths []adjin.SetID, id store.PrefixID) []adji
 		}
 	}
 	for m := range v.memory.of(id) {
-		paths = append(paths, m.path)
+		paths = append(paths, m.Path())
 	}
 	return paths
 }
 
-func (v *trustView) addOwn(set adjin.SetID) { v.own, v.allHops = append(v.own, set), v.allHops[:0] }
+// readOwn is called again when a route gains trust, which may also free a remembered path.
+func (v *trustView) readOwn() { v.own, v.firstFor = v.appendTrusted(v.own[:0], v.id), 0 }
 
 func (v *trustView) forgetPaths() { v.hopsFor = attrs.Set{} }
 
 // hopsOf returns a collapsed path. It is good until the next call.
 func (v *trustView) hopsOf(id adjin.SetID) []attrs.Hop {
 	if set := v.in.Set(id).Attributes; set != v.hopsFor {
-		v.hops, v.hopsFor = v.in.AppendHops(v.hops[:0], set.Path()), set
+		v.hops, v.hopsFor, v.tailIn = v.in.AppendHops(v.hops[:0], set.Path()), set, attrs.Set{}
 	}
 	return v.hops
 }
@@ -86,15 +96,8 @@ func (v *trustView) hasOrigin(paths []adjin.SetID, origin attrs.Hop) bool {
 	})
 }
 
-func (v *trustView) hasLink(from, to attrs.Hop) bool {
-	if len(v.allHops) == 0 {
-		for _, paths := range [...][]adjin.SetID{v.own, v.ofCover} {
-			for _, id := range paths {
-				v.allHops = append(v.in.AppendHops(v.allHops, v.in.Path(id)), attrs.Hop{})
-			}
-		}
-	}
-	return containsLink(v.allHops, from, to)
+func (v *trustView) hasLink(paths []adjin.SetID, from, to attrs.Hop) bool {
+	return slices.ContainsFunc(paths, func(id adjin.SetID) bool { return v.in.Path(id).HasLink(from, to) })
 }
 
 // reachesOriginOf reports whether a prefix has a usable route to an origin of some paths,
@@ -114,12 +117,9 @@ func (v *trustView) trustedForCover(id adjin.SetID) bool {
 	if !v.hasOrigin(v.ofCover, v.originOf(id)) {
 		return false
 	}
-	var buffer [16]attrs.Hop
 	hops := v.hopsOf(id)
 	for i := 1; i < len(hops); i++ {
-		if i >= MaxComparedHops || !slices.ContainsFunc(v.ofCover, func(known adjin.SetID) bool {
-			return containsLink(v.in.AppendHops(buffer[:0], v.in.Path(known)), hops[i-1], hops[i])
-		}) {
+		if i >= MaxComparedHops || !v.hasLink(v.ofCover, hops[i-1], hops[i]) {
 			return false
 		}
 	}
@@ -156,26 +156,49 @@ func (v *trustView) newComponents(id adjin.SetID, yield func(policy.Component) b
 		return
 	}
 	hops := v.hopsOf(id)
-	for i := len(hops) - 1; i > 0; i-- {
+	for i := len(hops) - 1 - v.linksInOwn(hops); i > 0; i-- {
 		c := policy.Component{From: hops[i-1], To: hops[i]}
 		if len(hops)-i >= MaxComparedHops {
 			yield(c)
 			return
 		}
-		known := v.hasLink(c.From, c.To) || v.links.trustedElsewhere(hops, i) || v.vouched(id, c)
+		known := v.hasLink(v.own, c.From, c.To) || v.hasLink(v.ofCover, c.From, c.To) || v.links.trustedElsewhere(hops, i) || v.vouched(id, c)
 		if !known && !yield(c) {
 			return
 		}
 	}
 }
 
+// linksInOwn returns how many links in a row from the origin of v.hops are in one of
+// the prefix's trusted paths. The prefixes of an UPDATE mostly share that path, so
+// the answer is kept for the next.
+func (v *trustView) linksInOwn(hops []attrs.Hop) int {
+	if slices.ContainsFunc(v.own, func(id adjin.SetID) bool { return v.in.Set(id).Attributes == v.tailIn }) {
+		return v.tail
+	}
+	v.tail, v.tailIn = 0, attrs.Set{}
+	for _, id := range v.own {
+		n, path := 0, v.in.Path(id)
+		for n+1 < min(len(hops), MaxComparedHops) && path.HasLink(hops[len(hops)-n-2], hops[len(hops)-n-1]) {
+			n++
+		}
+		if n >= v.tail {
+			v.tail, v.tailIn = n, v.in.Set(id).Attributes
+		}
+	}
+	return v.tail
+}
+
 // firstNew returns the new component nearest the origin. It is zero if there is none.
-func (v *trustView) firstNew(id adjin.SetID) (first policy.Component) {
-	v.newComponents(id, func(c policy.Component) bool {
-		first = c
-		return false
-	})
-	return first
+func (v *trustView) firstNew(id adjin.SetID) policy.Component {
+	if id != v.firstFor {
+		v.first, v.firstFor = policy.Component{}, id
+		v.newComponents(id, func(c policy.Component) bool {
+			v.first = c
+			return false
+		})
+	}
+	return v.first
 }
 
 // knownOrigin is Candidate.KnownOrigin. Forging the cover's origin is the easy way
@@ -199,9 +222,8 @@ func (v *trustView) sameNeighbor(a, b adjin.SetID) bool {
 // staysOnPath reports whether a route has no AS outside a reference path, and so
 // hands the traffic to nobody new.
 func (v *trustView) staysOnPath(id, reference adjin.SetID) bool {
-	var buffer [16]attrs.Hop
-	hops, known := v.hopsOf(id), v.in.AppendHops(buffer[:0], v.in.Path(reference))
+	hops, path := v.hopsOf(id), v.in.Path(reference)
 	return len(hops) <= MaxComparedHops && !slices.ContainsFunc(hops, func(h attrs.Hop) bool {
-		return h.AS != v.config.ASN && !slices.Contains(known, h)
+		return h.AS != v.config.ASN && !path.HasHop(h)
 	})
 }

@@ -40,15 +40,6 @@ func (q *Quarantine) SessionUp() {
 	}
 }
 
-// Dependents returns the prefixes that must be decided again when a prefix around
-// them changes. The caller must not change the set.
-func (q *Quarantine) Dependents(id store.PrefixID) *store.Bitmap {
-	if q.warmUp.isGuided() {
-		return q.prefixes.OfFamily(q.prefixes.Family(id))
-	}
-	return &q.waiting
-}
-
 // reviewWarmUp takes back the trust of the routes that compete with those of
 // another border, whichever came first, and gives it to those that do not.
 func (q *Quarantine) reviewWarmUp(id store.PrefixID) {

@@ -28,7 +28,7 @@ func (w *watchers) configure() {
 func (w *watchers) show(id store.PrefixID) (reimport bool) {
 	state := w.states.prefix(id)
 	wasWatched := state.is(watched)
-	state.set(watched, len(w.all) > 0 && w.worthWatching(id))
+	state.set(watched, w.wants(id))
 	if !wasWatched && !state.is(watched) {
 		return false
 	}
@@ -63,9 +63,12 @@ func (w *watchers) addRoute(rid adjin.RouteID) {
 	w.shown = append(w.shown, c)
 }
 
-// worthWatching reports whether a prefix has a route that a defence marked, DAS
-// paths, or more than one origin.
-func (w *watchers) worthWatching(id store.PrefixID) bool {
+// wants reports whether there are watchers, and a prefix has a route that a defence
+// marked, DAS paths, or more than one origin.
+func (w *watchers) wants(id store.PrefixID) bool {
+	if len(w.all) == 0 {
+		return false
+	}
 	var previous *adjin.Set
 	for _, rt := range w.in.Routes(id) {
 		set := w.in.Set(rt.Set())

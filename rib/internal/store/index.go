@@ -9,24 +9,50 @@ import (
 	"dbgp/attrs"
 )
 
-const leafSize = 126 // a leaf fills the allocator's 1,536-byte class
+// leafSize fills the allocator's 1,536-byte class, and takes exactly seven steps to search.
+const leafSize = 127
 
+// A leaf has endKey in its unused slots, so that a search need not read n.
 type leaf struct {
-	n    int
 	keys [leafSize]key
 	ids  [leafSize]PrefixID
+	n    int
+}
+
+func newLeaf() *leaf {
+	l := &leaf{n: leafSize}
+	l.truncate(0)
+	return l
+}
+
+func (l *leaf) truncate(n int) {
+	for ; l.n > n; l.n-- {
+		l.keys[l.n-1] = endKey
+	}
+}
+
+// moveTail moves the slots from one on to the front of the next leaf.
+func (l *leaf) moveTail(from int, next *leaf) {
+	moved := l.n - from
+	copy(next.keys[moved:], next.keys[:next.n])
+	copy(next.ids[moved:], next.ids[:next.n])
+	copy(next.keys[:], l.keys[from:l.n])
+	copy(next.ids[:], l.ids[from:l.n])
+	next.n += moved
+	l.truncate(from)
 }
 
 // index keeps prefixes in prefix order: a sorted directory of sorted
-// leaves. It takes about 17 bytes a prefix and is not traced by the collector.
+// leaves. It takes about 16 bytes a prefix and is not traced by the collector.
 type index struct {
 	firsts  []key // of each leaf; no leaf is empty
 	leaves  []*leaf
 	counts  [attrs.NumFamilies][longMark + 1]int32 // by prefix length
 	longest [attrs.NumFamilies]int                 // length that any prefix has had
-	// versions grow with every change to the prefixes of that length; long ones share the last.
-	versions [keyBits + 2]uint64
-	long     map[PrefixID]netip.Prefix
+	long    map[PrefixID]netip.Prefix
+
+	changes uint64
+	changed [Window]key // the keys that came or went last; change n is at n % Window
 }
 
 // position names a slot. It lasts until the index changes. slot may be one
@@ -58,6 +84,17 @@ func (x *index) seek(p netip.Prefix) (position, PrefixID) {
 		return x.seekKey(k)
 	}
 	return x.seekLong(p)
+}
+
+// seekNear is seekKey for a key that was last known to belong at a position.
+func (x *index) seekNear(k key, at position) (position, PrefixID) {
+	if at.leaf >= len(x.leaves) || k < x.firsts[at.leaf] || at.leaf+1 < len(x.leaves) && k >= x.firsts[at.leaf+1] {
+		return x.seekKey(k)
+	}
+	if l := x.leaves[at.leaf]; 0 < at.slot && at.slot < leafSize && l.keys[at.slot-1] < k && k < l.keys[at.slot] {
+		return at, 0
+	}
+	return x.seekInLeaf(at.leaf, k)
 }
 
 func (x *index) seekKey(k key) (position, PrefixID) {
@@ -99,10 +136,10 @@ func (x *index) prefix(k key, id PrefixID) netip.Prefix {
 
 func (x *index) insert(at position, k key, id PrefixID) {
 	if len(x.leaves) == 0 {
-		x.firsts, x.leaves = []key{k}, []*leaf{{}}
+		x.firsts, x.leaves = []key{k}, []*leaf{newLeaf()}
 	}
 	if x.leaves[at.leaf].n == leafSize {
-		at = x.split(at)
+		at = x.makeRoom(at)
 	}
 	l := x.leaves[at.leaf]
 	copy(l.keys[at.slot+1:], l.keys[at.slot:l.n])
@@ -118,29 +155,39 @@ func (x *index) insert(at position, k key, id PrefixID) {
 func (x *index) count(k key, delta int32) {
 	x.counts[k.family()][k.bits()] += delta
 	x.longest[k.family()] = max(x.longest[k.family()], k.bits())
-	x.versions[min(k.bits(), keyBits+1)]++
+	x.changed[x.changes%Window] = k
+	x.changes++
 }
 
-// versionBelow changes whenever a prefix shorter than k comes or goes.
-func (x *index) versionBelow(k key) (sum uint64) {
-	for _, v := range x.versions[:min(k.bits(), len(x.versions))] {
-		sum += v
+// outerMayDiffer reports whether a prefix around k may have come or gone since
+// changes had the given value.
+func (x *index) outerMayDiffer(k key, since uint64) bool {
+	if x.changes-since > Window {
+		return true
 	}
-	return sum
+	for ; since < x.changes; since++ {
+		if x.changed[since%Window].contains(k) {
+			return true
+		}
+	}
+	return false
 }
 
-// split makes room in a full leaf and returns where at has gone.
-func (x *index) split(at position) position {
-	keep := leafSize / 2
-	if at.slot == leafSize {
-		keep = leafSize * 7 / 8 // a sorted feed would leave every leaf half empty
+// makeRoom frees a slot in a full leaf, and returns where at has gone. Sharing with
+// the next leaf before splitting keeps the leaves fuller.
+func (x *index) makeRoom(at position) position {
+	l, keep := x.leaves[at.leaf], leafSize/2
+	if next := at.leaf + 1; next < len(x.leaves) && x.leaves[next].n <= leafSize*7/8 {
+		keep = (leafSize + x.leaves[next].n) / 2
+	} else {
+		x.leaves, x.firsts = slices.Insert(x.leaves, next, newLeaf()), slices.Insert(x.firsts, next, 0)
+		if at.slot == leafSize {
+			keep = leafSize * 7 / 8 // a sorted feed would leave every leaf half empty
+		}
 	}
-	l, right := x.leaves[at.leaf], &leaf{n: leafSize - keep}
-	copy(right.keys[:], l.keys[keep:])
-	copy(right.ids[:], l.ids[keep:])
-	l.n = keep
-	x.leaves = slices.Insert(x.leaves, at.leaf+1, right)
-	x.firsts = slices.Insert(x.firsts, at.leaf+1, right.keys[0])
+	right := x.leaves[at.leaf+1]
+	l.moveTail(keep, right)
+	x.firsts[at.leaf+1] = right.keys[0]
 	if at.slot > keep {
 		return position{at.leaf + 1, at.slot - keep}
 	}
@@ -152,7 +199,7 @@ func (x *index) delete(at position) {
 	x.count(l.keys[at.slot], -1)
 	copy(l.keys[at.slot:], l.keys[at.slot+1:l.n])
 	copy(l.ids[at.slot:], l.ids[at.slot+1:l.n])
-	l.n--
+	l.truncate(l.n - 1)
 	if l.n == 0 {
 		x.dropLeaf(at.leaf)
 		return
@@ -173,10 +220,9 @@ func (x *index) mergeWithNext(i int) {
 	if l.n+right.n > leafSize*3/4 {
 		return
 	}
-	copy(l.keys[l.n:], right.keys[:right.n])
-	copy(l.ids[l.n:], right.ids[:right.n])
-	l.n += right.n
-	x.dropLeaf(i + 1)
+	l.moveTail(0, right)
+	x.firsts[i+1] = right.keys[0]
+	x.dropLeaf(i)
 }
 
 func (x *index) dropLeaf(i int) {
@@ -222,21 +268,34 @@ func (x *index) addInside(outer netip.Prefix, among, to *Bitmap, limit int) (mor
 // appendOuter appends the prefixes that strictly contain p and are at
 // least shortest bits long, the closest first. at is where p is or would go.
 func (x *index) appendOuter(ids []PrefixID, p netip.Prefix, at position, shortest int) []PrefixID {
-	n, k := p.Bits()-1, keyOf(p)
+	n := p.Bits() - 1
 	for ; n > keyBits; n-- {
 		if _, id := x.seekLong(netip.PrefixFrom(p.Addr(), n).Masked()); id != 0 {
 			ids = append(ids, id)
 		}
 	}
+	return x.appendShorter(ids, keyOf(p), at, n, shortest)
+}
+
+// appendShorter appends the prefixes around k that are from n down to shortest bits long.
+func (x *index) appendShorter(ids []PrefixID, k key, at position, n, shortest int) []PrefixID {
 	for shortest <= n && x.counts[k.family()][shortest] == 0 {
 		shortest++
 	}
 	if shortest > n {
 		return ids
 	}
-	// Most lie in p's own leaf, where a scan is quicker than a search for each length.
+	// Most lie in k's own leaf or at the end of the one before, where a scan is quicker
+	// than a search for each length.
 	l, floor := x.leaves[at.leaf], k.shorten(shortest)
-	for slot := at.slot - 1; slot >= 0; slot-- {
+	for slot := at.slot - 1; ; slot-- {
+		if slot < 0 {
+			if at.leaf == 0 || x.firsts[at.leaf-1] >= floor {
+				break
+			}
+			l = x.leaves[at.leaf-1]
+			slot = l.n - 1
+		}
 		c := l.keys[slot]
 		if c < floor {
 			return ids

@@ -18,6 +18,8 @@ const (
 	longMark = 0xFF
 	// noKey is no prefix's key, since its length is impossible.
 	noKey key = 0xFE
+	// endKey fills unused slots. No key sorts after it, and only a long one equals it.
+	endKey = ^key(0)
 )
 
 func keyOf(p netip.Prefix) key {
@@ -51,6 +53,19 @@ func (k key) prefix() netip.Prefix {
 
 // shorten returns the key of the first n bits, n being at most keyBits.
 func (k key) shorten(n int) key { return k>>(63-n)<<(63-n) | key(n) }
+
+// A Region is a family and the first eight bits of an address.
+type Region uint16
+
+// NumRegions sizes a table by Region.
+const NumRegions = 512
+
+func (k key) region() Region { return Region(k >> 55) }
+
+// contains reports whether inner, which is not long, lies strictly inside k.
+func (k key) contains(inner key) bool {
+	return k.bits() < inner.bits() && inner.shorten(k.bits()) == k
+}
 
 // Within reports whether p is outer or lies inside it.
 func Within(p, outer netip.Prefix) bool {

@@ -1,26 +1,29 @@
 package store
 
-import (
-	"math/bits"
-	"net/netip"
-)
+import "net/netip"
 
 // Window is how many prefixes are looked up and prefetched together.
 const Window = 32
+
+// A Hint is what Lookahead has found out about a prefix. FindOrAdd checks it,
+// since the table may have changed since. The zero Hint says nothing.
+type Hint struct {
+	id PrefixID
+	at position
+}
 
 // Lookahead finds the IDs of the next prefixes of a batch. One look-up in a full
 // table is a chain of some eight cache misses, which is most of the cost of a
 // route. Taking a window of look-ups through each step together lets the
 // processor wait for their misses at once.
 type Lookahead struct {
-	keys   [Window]key
-	ids    [Window]PrefixID
-	lists  [Window][]key
-	leaf   [Window]int
-	below  [Window]int
-	outer  [Window]PrefixID
-	n, at  int
-	loaded Loaded
+	keys    [Window]key
+	follows [Window]bool // it came in the same UPDATE as the one before
+	ids     [Window]PrefixID
+	places  [Window]position
+	outer   [Window]PrefixID
+	n, at   int
+	loaded  Loaded
 }
 
 // Reset empties the window.
@@ -32,91 +35,129 @@ func (l *Lookahead) UsedUp() bool { return l.at == l.n }
 // Full reports whether the window has no room for another prefix.
 func (l *Lookahead) Full() bool { return l.n == Window }
 
-// Add puts a prefix into the window.
-func (l *Lookahead) Add(p netip.Prefix) {
-	l.keys[l.n] = keyOf(p)
+// Add puts a prefix into the window. follows says that it has the same attributes
+// as the one before.
+func (l *Lookahead) Add(p netip.Prefix, follows bool) {
+	l.keys[l.n], l.follows[l.n] = keyOf(p), follows && l.n > 0
 	l.n++
 }
 
 // Find looks the window up, and returns its IDs, with 0 for a prefix that is not
 // there. It returns none if the table is too small to gain from that.
+//
+// Prefixes that share attributes came together from the first neighbour too, and
+// were numbered in a row. So the next ID is tried before the index is searched.
 func (l *Lookahead) Find(t *Prefixes) []PrefixID {
-	x := &t.index
-	clear(l.ids[:])
-	if len(x.leaves) < Window || l.n < 2 {
+	clear(l.ids[:l.n])
+	if len(t.index.leaves) < Window/2 || l.n < 2 {
 		return nil
 	}
+	var firsts, rest indexes
 	for i := range l.n {
-		l.lists[i] = x.firsts
-	}
-	l.countBelow(len(x.firsts), 1)
-	for i := range l.n {
-		l.leaf[i] = max(l.below[i]-1, 0)
-		in := x.leaves[l.leaf[i]]
-		l.lists[i] = in.keys[:in.n]
-	}
-	l.countBelow(leafSize, 0)
-	for i := range l.n {
-		in := x.leaves[l.leaf[i]]
-		if slot := l.below[i]; slot < in.n && in.keys[slot] == l.keys[i] {
-			l.ids[i] = in.ids[slot]
-			continue
+		if !l.follows[i] {
+			firsts.add(i)
 		}
-		l.loadSlots(in, l.below[i], in.n) // an insertion moves these
 	}
+	l.search(&t.index, &firsts)
+	for i := 1; i < l.n; i++ {
+		switch next := l.ids[i-1] + 1; {
+		case !l.follows[i]:
+		case next > 1 && next <= t.Last() && t.rows.At(next).key == l.keys[i]:
+			l.ids[i] = next
+		default:
+			rest.add(i)
+		}
+	}
+	l.search(&t.index, &rest)
 	return l.ids[:l.n]
 }
 
-func (l *Lookahead) loadSlots(in *leaf, from, to int) {
-	for slot := from; slot < to; slot += 8 {
-		l.loaded += Loaded(in.keys[slot]) + Loaded(in.ids[slot])
-	}
-}
-
-// countBelow is the function of that name for the whole window, with extra
-// added to each key.
-func (l *Lookahead) countBelow(longest int, extra key) {
-	var left [Window]int
-	for i := range l.n {
-		l.below[i], left[i] = 0, len(l.lists[i])
-	}
-	for range bits.Len(uint(longest - 1)) {
-		for i := range l.n {
-			half := left[i] / 2
-			l.below[i] += half & -isBelow(l.lists[i][l.below[i]+half], l.keys[i]+extra)
-			left[i] -= half
-		}
-	}
-	for i := range l.n {
-		l.below[i] += isBelow(l.lists[i][l.below[i]], l.keys[i]+extra)
-	}
-}
-
-// FindOuter follows a Find that returned IDs. It prepares the answers of
-// AppendOuter, and returns the closest prefix around each, or 0.
-func (l *Lookahead) FindOuter(t *Prefixes) []PrefixID {
-	for i := range l.n {
-		l.loadSlots(t.index.leaves[l.leaf[i]], 0, l.below[i])
-	}
-	clear(l.outer[:])
+// FindWithOuter is Find that also prepares the answers of AppendOuter, for the
+// regions that are wanted. It returns the closest prefixes around those.
+func (l *Lookahead) FindWithOuter(t *Prefixes, wanted func(Region) bool) (ids, outer []PrefixID) {
+	var inside indexes
 	for i, k := range l.keys[:l.n] {
-		if k.isLong() {
-			continue
-		}
-		if outer := t.searchOuter(k.prefix(), position{l.leaf[i], l.below[i]}); len(outer) > 0 {
-			l.outer[i] = outer[0]
+		if !k.isLong() && wanted(k.region()) {
+			l.follows[i] = false // its place in the index is needed
+			inside.add(i)
 		}
 	}
-	return l.outer[:l.n]
+	ids, outer = l.Find(t), l.outer[:0]
+	if ids == nil {
+		return nil, nil
+	}
+	for _, i := range inside.list[:inside.n] {
+		at := l.places[i]
+		l.loadSlots(t.index.leaves[at.leaf], max(at.slot-3*keysPerLine, 0), at.slot)
+		if at.slot < 2*keysPerLine && at.leaf > 0 {
+			before := t.index.leaves[at.leaf-1]
+			l.loadSlots(before, max(before.n-2*keysPerLine, 0), before.n)
+		}
+	}
+	for _, i := range inside.list[:inside.n] {
+		if around := t.searchOuter(l.keys[i], l.places[i]); len(around) > 0 {
+			outer = append(outer, around[0])
+		}
+	}
+	return ids, outer
 }
 
-// Next returns the ID that was found for the window's next prefix, if it is
-// still that prefix's, or 0.
-func (l *Lookahead) Next(t *Prefixes) PrefixID {
-	k, id := l.keys[l.at], l.ids[l.at]
-	l.at++
-	if id == 0 || k.isLong() || *t.keys.At(id) != k {
-		return 0
+// indexes lists some places of the window.
+type indexes struct {
+	list [Window]uint8
+	n    int
+}
+
+func (x *indexes) add(i int) { x.list[x.n], x.n = uint8(i), x.n+1 }
+
+// search is index.seekKey for some of the window's keys, a step at a time.
+func (l *Lookahead) search(x *index, which *indexes) {
+	var (
+		keyBuffer [Window]key
+		below     [Window]int
+		leaves    [Window]*leaf
+	)
+	keys := keyBuffer[:which.n]
+	for j := range keys {
+		keys[j] = l.keys[which.list[j]]
 	}
-	return id
+	for firsts, n := x.firsts, len(x.firsts); n > 1; n -= n / 2 {
+		half := n / 2
+		for j, k := range keys {
+			below[j] += half & (isBelow(k, firsts[below[j]+half]) - 1)
+		}
+	}
+	for j := range keys {
+		l.places[which.list[j]].leaf, leaves[j], below[j] = below[j], x.leaves[below[j]], 0
+	}
+	for step := (leafSize + 1) / 2; step > 0; step /= 2 {
+		for j, k := range keys {
+			below[j] += step & -isBelow(leaves[j].keys[below[j]+step-1], k)
+		}
+	}
+	for j, k := range keys {
+		i, in, slot := which.list[j], leaves[j], below[j]
+		l.places[i].slot = slot
+		if slot < leafSize && in.keys[slot] == k {
+			l.ids[i] = in.ids[slot]
+		} else {
+			l.loadSlots(in, slot, in.n) // an insertion moves these
+		}
+	}
+}
+
+const keysPerLine = 8 // of the cache
+
+func (l *Lookahead) loadSlots(in *leaf, from, to int) {
+	var sum Loaded
+	for slot := from; slot < to; slot += keysPerLine {
+		sum += Loaded(in.keys[slot]) + Loaded(in.ids[slot])
+	}
+	l.loaded += sum
+}
+
+// Next returns what was found for the window's next prefix.
+func (l *Lookahead) Next() Hint {
+	l.at++
+	return Hint{l.ids[l.at-1], l.places[l.at-1]}
 }

@@ -4,10 +4,11 @@ package store
 // Go has no prefetch instruction, and would drop a load whose result is unused.
 type Loaded uint32
 
-// Prefetch loads the keys of some prefixes. The IDs given to any Prefetch may include 0.
+// Prefetch loads the rows of some prefixes. The IDs given to any Prefetch may include 0.
 func (t *Prefixes) Prefetch(ids []PrefixID) (sum Loaded) {
 	for _, id := range ids {
-		sum += Loaded(*t.keys.At(id))
+		r := t.rows.At(id)
+		sum += Loaded(r.key) + Loaded(r.fields[len(r.fields)-1]) // it may lie across two cache lines
 	}
 	return sum
 }
@@ -22,14 +23,10 @@ func (b *Bitmap) Prefetch(ids []PrefixID) (sum Loaded) {
 	return sum
 }
 
-// Prefetch loads the deadlines of up to a Window of prefixes.
+// Prefetch loads what Update reads.
 func (t *Timers) Prefetch(ids []PrefixID) (sum Loaded) {
-	var places [Window]uint32
-	for i, id := range ids {
-		places[i] = t.place.Get(id)
-	}
-	for _, place := range places[:len(ids)] {
-		sum += Loaded(t.heap.Get(place).prefix)
+	for _, id := range ids {
+		sum += Loaded(t.blocks.Get(blockOf(id)).timed)
 	}
 	return sum
 }
@@ -43,7 +40,7 @@ type Stretch struct {
 // From returns the members to prefetch when the reader has come to id: a Window
 // from there on, or none if id is among the last ones or the set is small.
 func (s *Stretch) From(set *Bitmap, id PrefixID) []PrefixID {
-	if s.first <= id && id <= s.last || set.count < Window {
+	if s.first <= id && id <= s.last || set.count < Window/2 {
 		return nil
 	}
 	return s.Take(set, id)

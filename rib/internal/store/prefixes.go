@@ -12,20 +12,21 @@ type PrefixID uint32
 
 // Prefixes numbers the prefixes of a table, and keeps them in order.
 type Prefixes struct {
-	keys     Slab[PrefixID, key]
+	rows     Slab[PrefixID, row]
+	reserved uintptr // of row.fields
 	index    index
 	byFamily [attrs.NumFamilies]Bitmap
 
 	defaults [attrs.NumFamilies]PrefixID
 	shortest [attrs.NumFamilies]int
-	searches [256]outerSearch
+	searches [1024]outerSearch
 }
 
 // outerSearch caches a result of AppendOuter, which one route's arrival needs
 // several times.
 type outerSearch struct {
 	around  key
-	version uint64
+	changes uint64 // of the index, when it was last right
 	ids     []PrefixID
 }
 
@@ -40,24 +41,40 @@ func NewPrefixes(shortest func(attrs.Family) int) *Prefixes {
 }
 
 // Len returns the number of prefixes.
-func (t *Prefixes) Len() int { return t.keys.Len() }
+func (t *Prefixes) Len() int { return t.rows.Len() }
 
 // Last returns the highest ID that has ever been in use.
-func (t *Prefixes) Last() PrefixID { return t.keys.Last() }
+func (t *Prefixes) Last() PrefixID { return t.rows.Last() }
 
 // InUse reports whether an ID from 1 to Last names a prefix.
-func (t *Prefixes) InUse(id PrefixID) bool { return *t.keys.At(id) != noKey }
+func (t *Prefixes) InUse(id PrefixID) bool { return t.rows.At(id).key != noKey }
 
 // Prefix returns the prefix that has an ID.
-func (t *Prefixes) Prefix(id PrefixID) netip.Prefix { return t.index.prefix(*t.keys.At(id), id) }
+func (t *Prefixes) Prefix(id PrefixID) netip.Prefix { return t.index.prefix(t.rows.At(id).key, id) }
 
 // Family is quicker than asking Prefix.
-func (t *Prefixes) Family(id PrefixID) attrs.Family { return t.keys.At(id).family() }
+func (t *Prefixes) Family(id PrefixID) attrs.Family { return t.rows.At(id).key.family() }
+
+// IsHost reports whether a prefix is a single address.
+func (t *Prefixes) IsHost(id PrefixID) bool {
+	return t.rows.At(id).key.bits() >= 32 && t.Prefix(id).IsSingleIP()
+}
 
 // IsDefault reports whether a prefix is 0.0.0.0/0 or ::/0.
 func (t *Prefixes) IsDefault(id PrefixID) bool {
 	return id == t.defaults[attrs.IPv4] || id == t.defaults[attrs.IPv6]
 }
+
+// Default returns the default route's prefix if that lies around another, or 0.
+func (t *Prefixes) Default(around PrefixID) PrefixID {
+	if all := t.defaults[t.Family(around)]; all != around {
+		return all
+	}
+	return 0
+}
+
+// Region returns that of a prefix.
+func (t *Prefixes) Region(id PrefixID) Region { return t.rows.At(id).key.region() }
 
 // OfFamily returns the set of a family's prefixes, which the caller must not change.
 func (t *Prefixes) OfFamily(f attrs.Family) *Bitmap { return &t.byFamily[f] }
@@ -76,17 +93,26 @@ func (t *Prefixes) Find(p netip.Prefix) PrefixID {
 }
 
 // FindOrAdd returns p's ID, and whether p had to be added.
-func (t *Prefixes) FindOrAdd(p netip.Prefix) (id PrefixID, added bool) {
-	at, id := t.index.seek(p)
+func (t *Prefixes) FindOrAdd(p netip.Prefix, hint Hint) (id PrefixID, added bool) {
+	var at position
+	k := keyOf(p)
+	switch {
+	case k.isLong():
+		at, id = t.index.seekLong(p)
+	case hint.id != 0 && t.rows.At(hint.id).key == k:
+		id = hint.id
+	default:
+		at, id = t.index.seekNear(k, hint.at)
+	}
 	if id != 0 {
 		return id, false
 	}
-	id, k := t.keys.Alloc()
-	*k = keyOf(p)
+	id, r := t.rows.Alloc()
+	r.key = k
 	if k.isLong() {
 		t.index.long[id] = p
 	}
-	t.index.insert(at, *k, id)
+	t.index.insert(at, k, id)
 	t.byFamily[k.family()].Add(id)
 	if p.Bits() == 0 {
 		t.defaults[k.family()] = id
@@ -99,43 +125,46 @@ func (t *Prefixes) Remove(id PrefixID) {
 	at, _ := t.index.seek(t.Prefix(id))
 	t.index.delete(at)
 	t.byFamily[t.Family(id)].Remove(id)
-	if t.keys.At(id).isLong() {
+	if t.rows.At(id).key.isLong() {
 		delete(t.index.long, id)
 	}
 	if t.IsDefault(id) {
 		t.defaults[t.Family(id)] = 0
 	}
-	t.keys.Free(id)
-	*t.keys.At(id) = noKey
+	t.rows.Free(id)
+	t.rows.At(id).key = noKey
 }
 
 // AppendOuter appends the prefixes that strictly contain a prefix, the closest
 // first, down to the shortest length given to NewPrefixes, and then the default route.
 func (t *Prefixes) AppendOuter(ids []PrefixID, id PrefixID) []PrefixID {
-	k := *t.keys.At(id)
-	s := t.searchFor(k)
-	if k.isLong() || s.around != k || s.version != t.index.versionBelow(k) {
+	k := t.rows.At(id).key
+	switch s := t.searchFor(k); {
+	case k.isLong():
 		p := t.Prefix(id)
-		at, _ := t.index.seek(p)
-		t.searchOuter(p, at)
+		at, _ := t.index.seekLong(p)
+		ids = t.index.appendOuter(ids, p, at, t.shortest[k.family()])
+	case s.around == k && !t.index.outerMayDiffer(k, s.changes):
+		s.changes, ids = t.index.changes, append(ids, s.ids...)
+	default:
+		at, _ := t.index.seekKey(k)
+		ids = append(ids, t.searchOuter(k, at)...)
 	}
-	ids = append(ids, s.ids...)
-	if all := t.defaults[k.family()]; all != 0 && all != id {
+	if all := t.Default(id); all != 0 {
 		ids = append(ids, all)
 	}
 	return ids
 }
 
 func (t *Prefixes) searchFor(k key) *outerSearch {
-	return &t.searches[uint64(k)*0x9e3779b97f4a7c15>>56]
+	return &t.searches[uint64(k)*0x9e3779b97f4a7c15>>54]
 }
 
-// searchOuter caches what lies around p. at is where p is or would go.
-func (t *Prefixes) searchOuter(p netip.Prefix, at position) []PrefixID {
-	k := keyOf(p)
+// searchOuter caches what lies around k, which is not long. at is where it is or would go.
+func (t *Prefixes) searchOuter(k key, at position) []PrefixID {
 	s := t.searchFor(k)
-	s.around, s.version = k, t.index.versionBelow(k)
-	s.ids = t.index.appendOuter(s.ids[:0], p, at, t.shortest[k.family()])
+	s.around, s.changes = k, t.index.changes
+	s.ids = t.index.appendShorter(s.ids[:0], k, at, k.bits()-1, t.shortest[k.family()])
 	return s.ids
 }
 
@@ -152,7 +181,7 @@ func (t *Prefixes) AppendContaining(ids []PrefixID, p netip.Prefix) []PrefixID {
 // AddInside adds to a set those members of among that lie strictly inside a
 // prefix. It looks at up to limit prefixes, and reports whether there were more.
 func (t *Prefixes) AddInside(outer PrefixID, among, to *Bitmap, limit int) (more bool) {
-	if k := *t.keys.At(outer); k.bits() == t.index.longest[k.family()] && !k.isLong() {
+	if k := t.rows.At(outer).key; k.bits() == t.index.longest[k.family()] && !k.isLong() {
 		return false // as for most of a real table
 	}
 	return t.index.addInside(t.Prefix(outer), among, to, limit)

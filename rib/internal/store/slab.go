@@ -14,9 +14,9 @@ type Array[ID ~uint32, T any] struct {
 // At returns the record of an ID that the array has been extended to.
 func (a *Array[ID, T]) At(id ID) *T { return &a.chunks[id>>chunkBits][id%chunkSize] }
 
-// Extend makes room for id. IDs must come in the order in which a Slab gives them out.
+// Extend makes room for id.
 func (a *Array[ID, T]) Extend(id ID) {
-	if int(id>>chunkBits) == len(a.chunks) {
+	for int(id>>chunkBits) >= len(a.chunks) {
 		a.chunks = append(a.chunks, new([chunkSize]T))
 	}
 }

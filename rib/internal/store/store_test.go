@@ -1,11 +1,14 @@
 package store
 
 import (
+	"cmp"
 	"maps"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"testing"
+
+	"dbgp/attrs"
 )
 
 // clusteredPrefix returns prefixes that often nest, in both families and on
@@ -123,19 +126,76 @@ func TestHashTableAgreesWithMap(t *testing.T) {
 
 func TestTimersAgreeWithMap(t *testing.T) {
 	rng := rand.New(rand.NewPCG(3, 3))
-	var q Timers
-	want := map[PrefixID]Stamp{0: Never}
-	for range 5000 {
-		id, when := PrefixID(1+rng.IntN(200)), Stamp(rng.IntN(1000))
-		if rng.IntN(3) == 0 {
-			when = Never
-		}
-		q.Set(id, when)
+	want, now, rung := map[PrefixID]Stamp{}, Stamp(0), 0
+	q := NewTimers(func(id PrefixID) Stamp { return cmp.Or(want[id], Never) })
+	set := func(id PrefixID, when Stamp) {
 		want[id] = when
-		expect(t, "when", q.When(id), when)
-		_, first := q.First()
-		expect(t, "first", first, slices.Min(slices.Collect(maps.Values(want))))
+		q.Update(id)
 	}
+	for range 5000 {
+		id := PrefixID(1 + rng.IntN(200))
+		set(id, [...]Stamp{Never, now + 1 + Stamp(rng.IntN(1000))}[min(rng.IntN(3), 1)])
+		now += Stamp(rng.IntN(10))
+		for id, when := range want {
+			expect(t, "due", q.IsDue(id, now), when <= now)
+		}
+		for q.First() <= now {
+			if id := q.Next(); id != 0 {
+				expect(t, "the earliest comes first", want[id], slices.Min(slices.Collect(maps.Values(want))))
+				expect(t, "it is due", want[id] <= now, true)
+				set(id, Never)
+				rung++
+			}
+		}
+		expect(t, "none is missed", slices.Min(slices.Collect(maps.Values(want))) > now, true)
+	}
+	expect(t, "some rang", rung > 500, true)
+	for id := range want {
+		set(id, Never)
+	}
+	expect(t, "with no deadline left", q.First(), Never)
+}
+
+// Hints and cached searches go stale while a window is worked through.
+func TestLookaheadAgreesWithPlainSearch(t *testing.T) {
+	rng := rand.New(rand.NewPCG(4, 4))
+	table := NewPrefixes(func(attrs.Family) int { return 8 })
+	var ahead Lookahead
+	var earlier []netip.Prefix
+	for round := range 600 {
+		var window []netip.Prefix
+		for range Window {
+			window = append(window, clusteredPrefix(rng))
+		}
+		if round%3 == 2 {
+			window = earlier // as from a second neighbour
+		}
+		earlier = window
+		ahead.Reset()
+		for _, p := range window {
+			ahead.Add(p, rng.IntN(8) > 0)
+		}
+		if round%2 == 0 {
+			ahead.Find(table)
+		} else {
+			ahead.FindWithOuter(table, func(r Region) bool { return r != 1 })
+		}
+		for _, p := range window {
+			before := table.Find(p)
+			id, added := table.FindOrAdd(p, ahead.Next())
+			expect(t, "added", added, before == 0)
+			expect(t, "ID", table.Find(p), id)
+			expect(t, "prefix", table.Prefix(id), p)
+			want := slices.DeleteFunc(table.AppendContaining(nil, p), func(outer PrefixID) bool {
+				return outer == id || table.Prefix(outer).Bits() < 8 && !table.IsDefault(outer)
+			})
+			expect(t, "prefixes around "+p.String(), slices.Equal(table.AppendOuter(nil, id), want), true)
+			if other := table.Find(window[rng.IntN(Window)]); other != 0 && rng.IntN(8) == 0 {
+				table.Remove(other)
+			}
+		}
+	}
+	expect(t, "the table is large enough for a lookahead", len(table.index.leaves) > Window, true)
 }
 
 func expect[V comparable](t *testing.T, what string, got, want V) {

@@ -78,9 +78,9 @@ func (k *trustKeeper) load() error {
 		k.extendsMemory = true
 		d.configureRIB(cfg)
 		_, err = d.state.Load(state.Trust, func(in io.Reader, _ int) error {
-			return state.ReadTrust(in, func(s *rib.Saved) {
-				r.Restore(s)
-				record.Restored++
+			return state.ReadTrustInBatches(in, func(batch []rib.Saved) {
+				r.RestoreAll(batch)
+				record.Restored += len(batch)
 			})
 		})
 		k.restored = r.Stats().Remembered > 0

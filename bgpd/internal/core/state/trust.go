@@ -95,32 +95,68 @@ func (n *numbering[T]) append(dst []byte, v T) []byte {
 
 // ReadTrust calls visit for each record. The record is reused.
 func ReadTrust(in io.Reader, visit func(*rib.Saved)) error {
-	d := trustDecoder{in: bufio.NewReader(in)}
-	for count := 1; ; count++ {
+	return ReadTrustInBatches(in, func(batch []rib.Saved) {
+		for i := range batch {
+			visit(&batch[i])
+		}
+	})
+}
+
+// ReadTrustInBatches calls visit for runs of records, up to the first that is
+// damaged. It decodes the next run meanwhile. The records are reused.
+func ReadTrustInBatches(in io.Reader, visit func([]rib.Saved)) (err error) {
+	const batches, batchSize = 3, 1024
+	empty, filled := make(chan []rib.Saved, batches), make(chan []rib.Saved, batches)
+	for range batches {
+		empty <- make([]rib.Saved, batchSize)
+	}
+	go func() {
+		defer close(filled)
+		for d := (trustDecoder{in: bufio.NewReader(in)}); err == nil; {
+			var batch []rib.Saved
+			batch, err = d.fill(<-empty)
+			filled <- batch
+		}
+	}()
+	for batch := range filled {
+		visit(batch)
+		empty <- batch
+	}
+	if errors.Is(err, errLastRecord) {
+		return nil
+	}
+	return err
+}
+
+var errLastRecord = errors.New("no more records")
+
+// fill returns the part of a batch that it has filled, and why that is not all.
+func (d *trustDecoder) fill(batch []rib.Saved) ([]rib.Saved, error) {
+	for i := range batch {
 		length, err := d.in.ReadByte()
 		if errors.Is(err, io.EOF) {
-			return nil
+			return batch[:i], errLastRecord
 		}
 		d.err = err
-		if d.record(length) != nil {
-			return fmt.Errorf("record %d: %w", count, d.err)
+		d.records++
+		if d.record(length, &batch[i]) != nil {
+			return batch[:i], fmt.Errorf("record %d: %w", d.records, d.err)
 		}
-		visit(&d.saved)
 	}
+	return batch, nil
 }
 
 // trustDecoder reads nothing more after its first error.
 type trustDecoder struct {
 	in        *bufio.Reader
 	err       error
-	saved     rib.Saved
+	records   int
 	paths     []attrs.Path
 	neighbors []netip.Addr
 	scratch   []byte
 }
 
-func (d *trustDecoder) record(length byte) error {
-	s := &d.saved
+func (d *trustDecoder) record(length byte, s *rib.Saved) error {
 	*s = rib.Saved{Prefix: d.prefix(int(length)), Trusted: s.Trusted[:0], Waiting: s.Waiting[:0]}
 	trusted, rest := d.number(math.MaxInt32), d.number(math.MaxInt32)
 	for ; trusted > 0 && d.err == nil; trusted-- {
