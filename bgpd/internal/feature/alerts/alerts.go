@@ -96,7 +96,7 @@ func (f *Feature) Prepare(cfg *config.Config) (host.Change, error) {
 		if err := f.Load(f.host.State(), f.host.Now()); err != nil {
 			return host.Change{}, err
 		}
-		if err := f.LoadHistory(f.host.State()); err != nil {
+		if err := f.LoadHistory(f.host.State(), f.host.Now()); err != nil {
 			return host.Change{}, err
 		}
 	}

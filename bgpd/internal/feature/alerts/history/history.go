@@ -7,7 +7,7 @@
 package history
 
 import (
-	"encoding/binary"
+	"maps"
 	"net/netip"
 	"runtime"
 	"slices"
@@ -25,6 +25,9 @@ const (
 	maxLinks     = 1 << 20
 	maxPresences = 1 << 21
 	maxNeighbors = 1 << 16
+	// These bound the time that one insertion takes.
+	maxDegree = 1 << 16
+	maxBucket = 8 * maxPresences / numBuckets
 
 	// smallDegree is the most links that a small AS has. Two ASes that are next to
 	// the same large one have nothing in common.
@@ -39,124 +42,103 @@ type Link [2]attrs.ASN
 // Reverse is the same link in the other direction.
 func (l Link) Reverse() Link { return Link{l[1], l[0]} }
 
-// A day counts from 1970.
+// A day counts from 1970. 0 means never.
 type day uint16
 
-func dayOf(t time.Time) day { return day(t.Unix() / (24 * 60 * 60)) }
+func dayOf(t time.Time) day { return day(max(t.Unix()/(24*60*60), 1)) }
 
-// A presence is the hash of an AS and a block in which it was on a path. It is
-// stored, so it must never change. A collision makes one AS look less strange.
-type presence uint32
-
-// Nearby is the length of the block that counts as a prefix's surroundings.
-var Nearby = [attrs.NumFamilies]int{attrs.IPv4: 12, attrs.IPv6: 24}
-
-func presenceOf(as attrs.ASN, prefix netip.Prefix) presence {
-	family, octets := attrs.FamilyOf(prefix), prefix.Addr().As16()
-	top := binary.BigEndian.Uint32(octets[:])
-	if family == attrs.IPv4 {
-		top = binary.BigEndian.Uint32(octets[12:])
-	}
-	h := uint64(as)<<32 | uint64(top>>(32-Nearby[family]))<<1 | uint64(family)
-	h *= 0x9e3779b97f4a7c15
-	h = (h ^ h>>32) * 0x9e3779b97f4a7c15
-	return presence(h >> 32)
-}
-
-// A History is safe for concurrent use. Each map holds the day of the last sighting.
+// A History is safe for concurrent use.
 type History struct {
 	mu        sync.Mutex
-	links     map[Link]day
-	presences map[presence]day
+	graph     graph
+	presences presences
 	neighbors map[attrs.ASN]day // the first AS of a path
+	changes   uint64
 
-	// These follow from links.
-	adjacent    map[attrs.ASN][]attrs.ASN // without direction
-	downstreams map[attrs.ASN]int32
+	// Prefixes that are learnt in a row mostly have the same paths.
+	recent     [32]learntPath
+	nextRecent int
+}
+
+type learntPath struct {
+	hash uint64
+	on   day
 }
 
 // New returns an empty History.
 func New() *History {
-	return &History{
-		links: map[Link]day{}, presences: map[presence]day{},
-		neighbors: map[attrs.ASN]day{}, adjacent: map[attrs.ASN][]attrs.ASN{}, downstreams: map[attrs.ASN]int32{},
-	}
+	return &History{graph: graph{nodes: map[attrs.ASN]*node{}}, neighbors: map[attrs.ASN]day{}}
 }
 
 // Learn takes in a trusted path without its prepends. A zero stands for an AS_SET.
 func (h *History) Learn(prefix netip.Prefix, path []attrs.ASN, now time.Time) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	today := dayOf(now)
+	block, learnt := blockOf(prefix), learntPath{on: dayOf(now)}
+	h.presences.prefetch(path, block)
+	for _, as := range path {
+		learnt.hash = (learnt.hash ^ learnt.hash>>32 ^ uint64(as) + 1) * 0x9e3779b97f4a7c15
+		if as != 0 {
+			h.presences.note(presenceOf(as, block), learnt.on)
+		}
+	}
+	if !slices.Contains(h.recent[:], learnt) {
+		h.recent[h.nextRecent], h.nextRecent = learnt, (h.nextRecent+1)%len(h.recent)
+		h.learnLinks(path, learnt.on)
+	}
+}
+
+func (h *History) learnLinks(path []attrs.ASN, today day) {
 	for i, as := range path {
-		if as == 0 {
-			continue
+		switch {
+		case as == 0:
+		case i == 0:
+			if last, known := h.neighbors[as]; last < today && (known || len(h.neighbors) < maxNeighbors) {
+				h.neighbors[as] = today
+				h.changes++
+			}
+		case path[i-1] != 0:
+			if added := h.graph.note(Link{path[i-1], as}, today); added {
+				h.changes++
+			}
 		}
-		note(h.presences, presenceOf(as, prefix), today, maxPresences)
-		if i == 0 {
-			note(h.neighbors, as, today, maxNeighbors)
-		} else if path[i-1] != 0 {
-			h.noteLink(Link{path[i-1], as}, today)
-		}
 	}
 }
 
-// note records a sighting if there is room, and reports whether it added a key.
-func note[K comparable](seen map[K]day, key K, on day, limit int) (added bool) {
-	last, known := seen[key]
-	if known && last >= on || !known && len(seen) >= limit {
-		return false
-	}
-	seen[key] = on
-	return !known
-}
-
-func (h *History) noteLink(l Link, on day) {
-	if l[0] == l[1] {
-		return
-	}
-	added := note(h.links, l, on, maxLinks)
-	if !added {
-		return
-	}
-	h.downstreams[l[0]]++
-	if !h.has(l.Reverse()) {
-		h.adjacent[l[0]] = append(h.adjacent[l[0]], l[1])
-		h.adjacent[l[1]] = append(h.adjacent[l[1]], l[0])
-	}
-}
-
-func (h *History) has(l Link) bool {
-	_, ok := h.links[l]
-	return ok
+// Changes grows whenever an answer about links may have changed.
+func (h *History) Changes() uint64 {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.changes
 }
 
 // Len counts the links.
 func (h *History) Len() int {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return len(h.links)
+	return h.graph.links
 }
 
 // Has reports whether a link has been seen in this direction.
 func (h *History) Has(l Link) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return h.has(l)
+	last, _ := h.graph.edgeOf(l)
+	return last != 0
 }
 
 // Degree counts the ASes that one has been seen next to.
 func (h *History) Degree(as attrs.ASN) int {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return len(h.adjacent[as])
+	return len(h.graph.node(as).edges)
 }
 
 // Downstreams counts the ASes whose routes one has been seen to pass on.
 func (h *History) Downstreams(as attrs.ASN) int {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return int(h.downstreams[as])
+	return h.graph.node(as).downstreams
 }
 
 // Linked reports whether two ASes have been seen next to each other, in any order.
@@ -166,8 +148,8 @@ func (h *History) Linked(a, b attrs.ASN) bool { return h.Has(Link{a, b}) || h.Ha
 func (h *History) SeenNearby(as attrs.ASN, prefix netip.Prefix) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	_, ok := h.presences[presenceOf(as, prefix)]
-	return ok
+	_, found := h.presences.search(presenceOf(as, blockOf(prefix)))
+	return found
 }
 
 // ShareSmallNeighbor reports whether two ASes have been seen next to the same small
@@ -175,13 +157,13 @@ func (h *History) SeenNearby(as attrs.ASN, prefix netip.Prefix) bool {
 func (h *History) ShareSmallNeighbor(a, b attrs.ASN) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if len(h.adjacent[a]) > len(h.adjacent[b]) {
-		a, b = b, a
+	fewer, more := h.graph.node(a), h.graph.node(b)
+	if len(fewer.edges) > len(more.edges) {
+		fewer, more = more, fewer
 	}
-	candidates := h.adjacent[a]
-	return slices.ContainsFunc(candidates[:min(len(candidates), maxCompared)], func(as attrs.ASN) bool {
-		_, ours := h.neighbors[as]
-		return !ours && len(h.adjacent[as]) <= smallDegree && (h.has(Link{as, b}) || h.has(Link{b, as}))
+	return slices.ContainsFunc(fewer.edges[:min(len(fewer.edges), maxCompared)], func(e edge) bool {
+		_, shared := more.search(e.as)
+		return shared && h.neighbors[e.as] == 0 && len(h.graph.node(e.as).edges) <= smallDegree
 	})
 }
 
@@ -189,57 +171,40 @@ func (h *History) ShareSmallNeighbor(a, b attrs.ASN) bool {
 func (h *History) WasNeighbor(as attrs.ASN, since time.Time) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	last, ok := h.neighbors[as]
-	return ok && last >= dayOf(since)
+	return h.neighbors[as] >= dayOf(since)
 }
 
 // Expire forgets what has not been seen for Retention.
 func (h *History) Expire(now time.Time) {
 	oldest := dayOf(now.Add(-Retention))
-	expire(h, h.presences, oldest, func(presence) {})
-	expire(h, h.neighbors, oldest, func(attrs.ASN) {})
-	expire(h, h.links, oldest, func(l Link) {
-		h.downstreams[l[0]]--
-		if h.downstreams[l[0]] == 0 {
-			delete(h.downstreams, l[0])
-		}
-		if !h.has(l.Reverse()) {
-			h.separate(l)
-			h.separate(l.Reverse())
-		}
-	})
-}
-
-func expire[K comparable](h *History, seen map[K]day, oldest day, forgotten func(K)) {
-	inTurns(h, seen, func(key K, last day) {
-		if last < oldest {
-			delete(seen, key)
-			forgotten(key)
-		}
-	})
-}
-
-func (h *History) separate(l Link) {
-	h.adjacent[l[0]] = slices.DeleteFunc(h.adjacent[l[0]], func(as attrs.ASN) bool { return as == l[1] })
-	if len(h.adjacent[l[0]]) == 0 {
-		delete(h.adjacent, l[0])
-	}
-}
-
-// inTurns visits a map with the lock held, but lets go of it often, because the
-// RIB's owner may be waiting.
-func inTurns[K comparable](h *History, seen map[K]day, visit func(K, day)) {
-	const turn = 1024
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	visited := 0
-	for key, last := range seen {
-		visit(key, last)
-		visited++
-		if visited%turn == 0 {
-			h.mu.Unlock()
-			runtime.Gosched()
-			h.mu.Lock()
-		}
+	maps.DeleteFunc(h.neighbors, func(_ attrs.ASN, last day) bool { return last < oldest })
+	turn := turns{lock: &h.mu}
+	for i := range h.presences.buckets {
+		h.presences.expire(i, oldest)
+		turn.took(len(h.presences.buckets[i]))
+	}
+	for as, n := range h.graph.nodes {
+		h.graph.expire(as, n, oldest)
+		turn.took(len(n.edges))
+	}
+	h.changes++
+}
+
+// turns lets go of the lock now and then during a long job, because the RIB's
+// owner may be waiting.
+type turns struct {
+	lock  *sync.Mutex
+	steps int
+}
+
+func (t *turns) took(steps int) {
+	t.steps += 1 + steps
+	if t.steps >= 8192 {
+		t.steps = 0
+		t.lock.Unlock()
+		runtime.Gosched()
+		t.lock.Lock()
 	}
 }

@@ -2,6 +2,9 @@ package history
 
 import (
 	"bytes"
+	"errors"
+	"maps"
+	"math/rand/v2"
 	"net/netip"
 	"testing"
 	"time"
@@ -25,14 +28,55 @@ func TestWhatIsNotSeenAgainExpires(t *testing.T) {
 	}
 	h.Expire(start.Add(Retention + 24*time.Hour))
 	if h.Has(Link{2, 3}) || h.SeenNearby(3, prefix) || h.Degree(2) != 2 || h.Downstreams(2) != 1 || !h.Has(Link{1, 2}) {
-		t.Errorf("left: %v", h.links)
+		t.Errorf("left: %v", h.graph.nodes)
 	}
 }
 
-func TestAFullTableLearnsNothingNewButKeepsFresh(t *testing.T) {
-	seen := map[int]day{1: 1}
-	if note(seen, 2, 5, 1) || note(seen, 1, 5, 1) || len(seen) != 1 || seen[1] != 5 {
-		t.Errorf("got %v", seen)
+func TestAFullHistoryLearnsNothingNewButKeepsFresh(t *testing.T) {
+	h := New()
+	h.Learn(prefix, []attrs.ASN{1, 2}, start)
+	h.graph.links, h.presences.len = maxLinks, maxPresences
+	h.Learn(prefix, []attrs.ASN{1, 2, 3}, start.Add(Retention))
+	h.Expire(start.Add(Retention + 24*time.Hour))
+	if !h.Has(Link{1, 2}) || !h.SeenNearby(2, prefix) || h.Has(Link{2, 3}) || h.SeenNearby(3, prefix) {
+		t.Errorf("got %v", h.graph.nodes)
+	}
+}
+
+func TestAgreesWithMapsAcrossASave(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	h, links, present := New(), map[Link]time.Time{}, map[presence]time.Time{}
+	randomAS := func() attrs.ASN { return attrs.ASN(1 + rng.IntN(300)) }
+	randomPrefix := func() netip.Prefix {
+		return netip.PrefixFrom(netip.AddrFrom4([4]byte{byte(rng.IntN(256)), byte(rng.IntN(256))}), 16)
+	}
+	now := start
+	for i := range 100_000 {
+		now = start.Add(time.Duration(i/1000) * 24 * time.Hour)
+		l, p := Link{randomAS(), randomAS()}, randomPrefix()
+		if l[0] != l[1] {
+			h.Learn(p, l[:], now)
+			links[l], present[presenceOf(l[0], blockOf(p))], present[presenceOf(l[1], blockOf(p))] = now, now, now
+		}
+	}
+	h.Expire(now)
+	var saved bytes.Buffer
+	loaded := New()
+	if err := errors.Join(h.write(&saved), loaded.read(&saved)); err != nil {
+		t.Fatal(err)
+	}
+	maps.DeleteFunc(links, func(_ Link, last time.Time) bool { return now.Sub(last) > Retention })
+	maps.DeleteFunc(present, func(_ presence, last time.Time) bool { return now.Sub(last) > Retention })
+	for _, h := range []*History{h, loaded} {
+		if h.Len() != len(links) || h.presences.len != len(present) {
+			t.Fatalf("%d links and %d presences, want %d and %d", h.Len(), h.presences.len, len(links), len(present))
+		}
+		for range 20_000 {
+			l, p := Link{randomAS(), randomAS()}, randomPrefix()
+			if h.Has(l) == links[l].IsZero() || h.SeenNearby(l[0], p) == present[presenceOf(l[0], blockOf(p))].IsZero() {
+				t.Fatalf("wrong about %v or %v", l, p)
+			}
+		}
 	}
 }
 
@@ -60,16 +104,24 @@ func TestSaveAndLoad(t *testing.T) {
 }
 
 func FuzzRead(f *testing.F) {
-	f.Add([]byte("L\x00\x00\x00\x01\x00\x00\x00\x02\x00\x01L\x00\x00\x00\x02\x00\x00\x00\x01\x00\x02"))
+	seed, saved := New(), new(bytes.Buffer)
+	seed.Learn(prefix, []attrs.ASN{1, 2, 3}, start)
+	if err := seed.write(saved); err != nil {
+		f.Fatal(err)
+	}
+	f.Add(saved.Bytes())
 	f.Add([]byte("L\x00"))
 	f.Fuzz(func(t *testing.T, payload []byte) {
 		h := New()
 		_ = h.read(bytes.NewReader(payload)) // what it read before a fault must be sound too
 		h.Expire(start)
-		for l := range h.links {
-			if h.Degree(l[0]) == 0 || h.Degree(l[1]) == 0 {
-				t.Fatalf("%v is not counted", l)
-			}
+		h.Learn(prefix, []attrs.ASN{1, 2, 3}, start)
+		links := 0
+		for as := range h.graph.nodes {
+			links += h.Downstreams(as)
+		}
+		if links != h.Len() || !h.Has(Link{1, 2}) {
+			t.Fatalf("%d links are counted, and the ASes have %d", h.Len(), links)
 		}
 	})
 }

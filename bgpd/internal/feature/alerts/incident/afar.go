@@ -23,7 +23,7 @@ func (t *Tracker) raiseAfar(e *events.Event) {
 	}
 	key := activeKey(fmt.Sprint(cause.Type, cause.Origin, cause.Link, cause.Subject), e.Prefix, e.Neighbor, attrs.Path{})
 	if e.Ends != "" {
-		if r := t.incidents.active[key]; r != nil {
+		if r := t.incidents.active.get(key); r != nil {
 			t.incidents.count(r, e)
 			t.incidents.release(r, key, e.Time, e.Reason)
 		}

@@ -60,7 +60,7 @@ func (ds *denials) check(table *rib.RIB, now time.Time) {
 func (ds *denials) settle(d deniedRoute, fooled bool, now time.Time) {
 	ds.mu.Lock()
 	defer ds.mu.Unlock()
-	switch r := ds.incidents.active[d.key]; {
+	switch r := ds.incidents.active.get(d.key); {
 	case r == nil:
 	case !fooled:
 		ds.incidents.release(r, d.key, now, policy.ReasonDenied.String())

@@ -31,13 +31,12 @@ type grouper struct {
 // leakerMark stands for every link out of an AS.
 func leakerMark(as attrs.ASN) history.Link { return history.Link{as, 0} }
 
-// marks returns the links that would tie a route to an incident, nearest the origin first.
-func (p *pathSigns) marks() []history.Link {
-	marks := slices.Clone(p.unseen[:min(len(p.unseen), maxMarks)])
+// appendMarks appends the links that would tie a route to an incident, nearest the origin first.
+func (p *pathSigns) appendMarks(marks []history.Link) []history.Link {
 	if p.hasValley() {
-		marks = slices.Insert(marks, 0, leakerMark(p.valley[0]))
+		marks = append(marks, leakerMark(p.valley[0]))
 	}
-	return marks
+	return append(marks, p.unseen[:min(len(p.unseen), maxMarks)]...)
 }
 
 // regroup corrects the cause that an event has by itself.
@@ -73,7 +72,8 @@ func (g *grouper) markedIncident(p *pathSigns) *record {
 	if len(g.marked) == 0 || !p.unusual() {
 		return nil
 	}
-	for _, mark := range p.marks() {
+	var buffer [maxMarks + 1]history.Link
+	for _, mark := range p.appendMarks(buffer[:0]) {
 		if r := g.marked[mark]; r != nil {
 			return r
 		}
@@ -88,9 +88,10 @@ func (g *grouper) mark(r *record, p *pathSigns) {
 	if r.Type != NewLink || len(r.marks) == 0 && !suspicious {
 		return
 	}
-	marks := p.marks()
+	var buffer [maxMarks + 1]history.Link
+	marks := p.appendMarks(buffer[:0])
 	if len(r.marks) == 0 {
-		r.marks = slices.DeleteFunc(marks, func(mark history.Link) bool { return g.marked[mark] != nil })
+		r.marks = slices.Clone(slices.DeleteFunc(marks, func(mark history.Link) bool { return g.marked[mark] != nil }))
 		for _, mark := range r.marks {
 			g.marked[mark] = r
 		}
@@ -101,7 +102,7 @@ func (g *grouper) mark(r *record, p *pathSigns) {
 		return
 	}
 	g.unmark(r)
-	r.marks = shared
+	r.marks = slices.Clone(shared)
 	for _, mark := range shared {
 		g.marked[mark] = r
 	}

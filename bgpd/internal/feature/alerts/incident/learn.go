@@ -25,12 +25,14 @@ type learner struct {
 	*common
 	history *history.History
 	doubts  linkLog // see doubts.go
+	// A storm has thousands of routes in a row with the same few paths.
+	examined     [4]examined
+	nextExamined int
 
-	ready     bool        // the history is complete enough to judge by
-	read      bool        // the whole table has been read in this run
-	sawWarmUp bool        // in this run
-	next      time.Time   // when to go on; the zero time means at once
-	cursor    *rib.Cursor // nil between two readings
+	ready     bool            // the history is complete enough to judge by
+	sawWarmUp bool            // in this run
+	next      time.Time       // when to go on; the zero time means at once
+	cursor    *rib.SaveCursor // nil between two readings
 	off       bool
 }
 
@@ -40,25 +42,19 @@ func (l *learner) learn(table *rib.RIB, now time.Time) {
 	if cursor == nil {
 		return
 	}
-	more := table.Walk(cursor, learnSlice, func(dest *rib.Destination) bool {
+	more := table.Save(cursor, learnSlice, func(saved *rib.Saved) {
 		l.mu.Lock()
 		defer l.mu.Unlock()
-		for i := range dest.Routes {
-			if route := &dest.Routes[i]; route.Trusted {
-				l.learnPath(dest.Prefix, route.Set.Path(), now)
-			}
+		for _, trusted := range saved.Trusted {
+			l.learnPath(saved.Prefix, trusted.Path, now)
 		}
-		for _, remembered := range dest.Remembered {
-			l.learnPath(dest.Prefix, remembered.Path, now)
-		}
-		return true
 	})
 	if more {
 		return
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.ready, l.read = true, true
+	l.ready = true
 	l.cursor, l.next = nil, now.Add(relearnInterval)
 	l.doubts.forgetBefore(now.Add(-history.Retention))
 	if l.hooks.Learnt != nil {
@@ -68,7 +64,7 @@ func (l *learner) learn(table *rib.RIB, now time.Time) {
 
 // learningCursor returns where to read on, or nil if it is not the time. A table
 // that is still being loaded would make true links look new.
-func (l *learner) learningCursor(table *rib.RIB, now time.Time) *rib.Cursor {
+func (l *learner) learningCursor(table *rib.RIB, now time.Time) *rib.SaveCursor {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.off || l.next.After(now) {
@@ -81,7 +77,7 @@ func (l *learner) learningCursor(table *rib.RIB, now time.Time) *rib.Cursor {
 	case !l.sawWarmUp && l.hooks.Converged != nil && !l.hooks.Converged():
 		l.next = now.Add(convergencePoll)
 	default:
-		l.cursor, l.next = new(rib.Cursor), time.Time{}
+		l.cursor, l.next = new(rib.SaveCursor), time.Time{}
 	}
 	return l.cursor
 }

@@ -176,7 +176,7 @@ func TestHistoryAndDoubtsOutliveARestart(t *testing.T) {
 	r.wait(time.Hour)
 	old := r.tracker
 	r.tracker = r.newTracker()
-	for _, err := range []error{old.Save(dir, r.now, true), old.SaveHistory(dir, r.now), r.tracker.Load(dir, r.now), r.tracker.LoadHistory(dir)} {
+	for _, err := range []error{old.Save(dir, r.now, true), old.SaveHistory(dir, r.now), r.tracker.Load(dir, r.now), r.tracker.LoadHistory(dir, r.now)} {
 		if err != nil {
 			t.Fatal(err)
 		}

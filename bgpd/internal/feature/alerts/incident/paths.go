@@ -49,42 +49,80 @@ func linkInto(hops []attrs.ASN, i int) (_ history.Link, ok bool) {
 	return history.Link{hops[i-1], hops[i]}, hops[i-1] != 0 && hops[i] != 0
 }
 
+// examined is what the history says about a path, whatever the prefix.
+type examined struct {
+	path    attrs.Path
+	from    *policy.Neighbor
+	changes uint64 // of the history
+
+	first history.Link // begins with the neighbour's AS
+	signs pathSigns    // without implausible and newNeighbor
+	// unexplained are the unseen links that no size or common neighbour explains. They
+	// cost the most, so they are worked out when first needed, which sets explained.
+	unexplained []history.Link
+	explained   bool
+}
+
 // examine holds a path against the history. It finds nothing until the table has
-// been read once. Without a prefix, it finds only what unusual needs.
-func (l *learner) examine(prefix netip.Prefix, from *policy.Neighbor, path attrs.Path, now time.Time) (p pathSigns) {
-	if !l.ready || path.IsEmpty() {
-		return p
+// been read once.
+func (l *learner) examine(prefix netip.Prefix, from *policy.Neighbor, path attrs.Path, now time.Time) pathSigns {
+	x := l.examinePath(from, path)
+	p := x.signs
+	p.newNeighbor = x.first[0] != 0 && !l.history.WasNeighbor(x.first[0], now.Add(-neighborMemory))
+	if !x.explained {
+		x.unexplained, x.explained = slices.DeleteFunc(append(x.unexplained[:0], p.unseen...), l.plausible), true
 	}
+	for _, link := range x.unexplained {
+		// Nothing is known yet of a new neighbour's links, and a provider of ours is a likely one for anybody.
+		ofNeighbor := link == x.first && (p.newNeighbor || !givesNoTransit(from))
+		if !ofNeighbor && !l.history.SeenNearby(link[0], prefix) {
+			p.implausible = link
+			break
+		}
+	}
+	return p
+}
+
+// examinePath returns a result that is good until the next call.
+func (l *learner) examinePath(from *policy.Neighbor, path attrs.Path) *examined {
+	if !l.ready || path.IsEmpty() {
+		l.examined[0] = examined{}
+		return &l.examined[0]
+	}
+	changes := l.history.Changes()
+	for i := range l.examined {
+		if x := &l.examined[i]; x.from == from && x.changes == changes && x.path == path {
+			return x
+		}
+	}
+	x := &l.examined[l.nextExamined]
+	l.nextExamined = (l.nextExamined + 1) % len(l.examined)
+	*x = examined{path: path, from: from, changes: changes, unexplained: x.unexplained}
 	var buffer [16]attrs.ASN
 	hops := appendHops(buffer[:0], path)
-	p.newNeighbor = prefix.IsValid() && hops[0] != 0 && !l.history.WasNeighbor(hops[0], now.Add(-neighborMemory))
+	copy(x.first[:], hops)
 	for i := len(hops) - 1; i > 0; i-- {
 		link, ok := linkInto(hops, i)
 		if !ok || l.history.Has(link) {
 			continue
 		}
 		if l.isValley(from, hops, i-1) {
-			p.valley = link // the one nearest to us counts: beyond it, the route may climb on
+			x.signs.valley = link // the one nearest to us counts: beyond it, the route may climb on
 		}
-		if l.history.Has(link.Reverse()) {
-			continue
-		}
-		p.unseen = append(p.unseen, link)
-		// Nothing is known yet of a new neighbour's links, and a provider of ours is a likely one for anybody.
-		explained := i == 1 && (p.newNeighbor || !givesNoTransit(from))
-		if prefix.IsValid() && !p.hasImplausible() && !explained && !l.plausible(link, prefix) {
-			p.implausible = link
+		if !l.history.Has(link.Reverse()) {
+			x.signs.unseen = append(x.signs.unseen, link)
 		}
 	}
-	return p
+	return x
 }
 
 // plausible reports whether anything speaks for a link that the history lacks. Most
 // true ones are a backup provider that comes into use: it has more customers than the
-// AS behind it has links, or already serves addresses nearby, or the two share a local provider.
-func (l *learner) plausible(link history.Link, prefix netip.Prefix) bool {
+// AS behind it has links, or the two share a local provider. It may also serve
+// addresses nearby already, which examine looks at.
+func (l *learner) plausible(link history.Link) bool {
 	h := l.history
-	return h.Downstreams(link[0]) > h.Degree(link[1]) || h.SeenNearby(link[0], prefix) || h.ShareSmallNeighbor(link[0], link[1])
+	return h.Downstreams(link[0]) > h.Degree(link[1]) || h.ShareSmallNeighbor(link[0], link[1])
 }
 
 // isValley reports whether hops[i] seems to be a customer of the ASes on both sides.

@@ -1,7 +1,6 @@
 package incident
 
 import (
-	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -31,9 +30,8 @@ type register struct {
 	nextID     uint64
 	open       map[Cause]*record
 	closed     [events.Critical + 1][]*record // by rank, oldest first
-	active     map[uint64]*record             // the routes and alarms that hold an incident open, by activeKey
-	mostActive int                            // since the map was made
-	shares     map[attrs.ASN]int              // open incidents that count against victimShare
+	active     activeSet
+	shares     map[attrs.ASN]int // open incidents that count against victimShare
 	unreported []*record
 	timers     timetable
 	stats      Stats
@@ -41,7 +39,7 @@ type register struct {
 
 func newRegister(c *common) *register {
 	return &register{
-		common: c, nextID: 1, open: map[Cause]*record{}, active: map[uint64]*record{}, shares: map[attrs.ASN]int{},
+		common: c, nextID: 1, open: map[Cause]*record{}, active: newActiveSet(), shares: map[attrs.ASN]int{},
 		timers: timetable{wake: c.hooks.Wake},
 	}
 }
@@ -50,7 +48,7 @@ func newRegister(c *common) *register {
 // that has an incident stays there, unless the new finding is graver. It returns
 // nil if there is no room.
 func (reg *register) join(e *events.Event, key uint64, f finding, lasting bool) *record {
-	r := reg.active[key]
+	r := reg.active.get(key)
 	if r != nil && r.Cause != f.cause && f.rank > r.Rank {
 		reg.release(r, key, e.Time, "moved to another incident")
 		r = nil
@@ -62,10 +60,9 @@ func (reg *register) join(e *events.Event, key uint64, f finding, lasting bool) 
 			reg.stats.Untracked++
 			return nil
 		}
-		lasting = lasting && len(reg.active) < maxActive[max(r.Rank, roomOf(f, e))]
+		lasting = lasting && reg.active.len < maxActive[max(r.Rank, roomOf(f, e))]
 		if lasting {
-			reg.active[key] = r
-			reg.mostActive = max(reg.mostActive, len(reg.active))
+			reg.active.add(key, r)
 			r.Active, r.State, r.Outcome = r.Active+1, Open, ""
 		}
 	}
@@ -146,7 +143,7 @@ func (reg *register) count(r *record, e *events.Event) {
 
 // leave takes an event that ends a route or alarm. It stays active if it is ongoing.
 func (reg *register) leave(e *events.Event, key uint64, ongoing bool) {
-	r := reg.active[key]
+	r := reg.active.get(key)
 	if r == nil {
 		return
 	}
@@ -162,7 +159,7 @@ func (reg *register) leave(e *events.Event, key uint64, ongoing bool) {
 }
 
 func (reg *register) release(r *record, key uint64, now time.Time, outcome string) {
-	delete(reg.active, key)
+	reg.active.remove(key)
 	r.Outcome = outcome
 	if ev := r.evidence(key); ev != nil {
 		ev.Active, ev.Last, ev.Outcome = false, now, outcome
@@ -196,13 +193,6 @@ func (reg *register) forget(now time.Time) {
 			list[0], list = nil, list[1:]
 		}
 		reg.closed[rank] = list
-	}
-}
-
-// shrink gives back the memory of a storm, which a map would keep.
-func (reg *register) shrink() {
-	if reg.mostActive > 4096 && len(reg.active) < reg.mostActive/16 {
-		reg.active, reg.mostActive = maps.Collect(maps.All(reg.active)), len(reg.active)
 	}
 }
 

@@ -114,14 +114,16 @@ func (reg *register) restore(r *record, now time.Time) {
 }
 
 // LoadHistory reads what SaveHistory wrote, before the first event.
-func (t *Tracker) LoadHistory(dir *state.Dir) error {
+func (t *Tracker) LoadHistory(dir *state.Dir, now time.Time) error {
 	loaded, err := history.Load(dir)
 	if err != nil {
 		return err
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.links.history, t.links.ready = loaded, loaded.Len() > 0
+	if loaded.Len() > 0 {
+		t.links.history, t.links.ready, t.links.next = loaded, true, now.Add(restartGrace) // the start has enough to do
+	}
 	return nil
 }
 
@@ -129,7 +131,7 @@ func (t *Tracker) LoadHistory(dir *state.Dir) error {
 // seen the whole table is not saved, since the next run would judge by it.
 func (t *Tracker) SaveHistory(dir *state.Dir, now time.Time) error {
 	t.mu.Lock()
-	complete := t.links.read
+	complete := t.links.ready
 	t.mu.Unlock()
 	if !complete {
 		return nil

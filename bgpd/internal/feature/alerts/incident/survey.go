@@ -136,7 +136,7 @@ func (sv *surveyor) apply(r *record, s *suspect, v *verdict, now time.Time) {
 	ev := r.evidence(s.Key)
 	if ev == nil && rose {
 		ev = r.addEvidence(s.Evidence)
-		ev.Active, ev.Count = sv.incidents.active[s.Key] == r, 1
+		ev.Active, ev.Count = sv.incidents.active.get(s.Key) == r, 1
 	}
 	if ev != nil {
 		ev.TrustedPath, ev.Cover = s.TrustedPath, s.Cover
@@ -151,7 +151,7 @@ func (sv *surveyor) separate(s *suspect, rank events.Rank, now time.Time) *recor
 		Time: now, Kind: s.Kind, Prefix: s.Prefix, Neighbor: s.Neighbor, Path: s.Path, Reason: s.Reason,
 		TrustedPath: s.TrustedPath, Cover: s.Cover, Origin: s.cause.Origin, Link: s.cause.Link,
 	}
-	r := sv.incidents.join(e, s.Key, finding{cause: s.cause, rank: rank}, sv.incidents.active[s.Key] != nil)
+	r := sv.incidents.join(e, s.Key, finding{cause: s.cause, rank: rank}, sv.incidents.active.get(s.Key) != nil)
 	sv.hooks.Emit(e)
 	return r
 }
@@ -184,7 +184,7 @@ func (sv *surveyor) awaitLasting(r *record, s *suspect, v *verdict, now time.Tim
 		v.add(events.High, Lasting)
 		return
 	}
-	r.candidates = slices.DeleteFunc(r.candidates, func(c suspect) bool { return c.Key == s.Key || sv.incidents.active[c.Key] != r })
+	r.candidates = slices.DeleteFunc(r.candidates, func(c suspect) bool { return c.Key == s.Key || sv.incidents.active.get(c.Key) != r })
 	if len(r.candidates) == maxCandidates {
 		r.candidates = r.candidates[:maxCandidates-1]
 	}

@@ -112,6 +112,7 @@ func (t *Tracker) Configure(settings Settings) {
 	defer t.mu.Unlock()
 	t.settings, t.space = settings, space
 	t.links.off = settings.QuarantineTime == 0
+	clear(t.links.examined[:]) // they depend on the owners
 	t.hooks.Wake()
 }
 
@@ -166,7 +167,7 @@ func (t *Tracker) Observe(in *rib.Event) {
 // seen where the traffic goes. Our own prefix is still hijacked for everyone else, so
 // its routes stay until they are withdrawn.
 func (t *Tracker) deny(in *rib.Event, e *events.Event, key uint64) {
-	r := t.incidents.active[key]
+	r := t.incidents.active.get(key)
 	if r != nil {
 		t.incidents.count(r, e)
 	} else if f := t.grouper.find(in, e); t.incidents.open[f.cause] != nil && slices.Contains(t.incidents.open[f.cause].Signs, Fooled) {
@@ -211,6 +212,5 @@ func (t *Tracker) raiseHere(e *events.Event) {
 func (t *Tracker) Unusual(from *policy.Neighbor, path attrs.Path) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	p := t.links.examine(netip.Prefix{}, from, path, time.Time{})
-	return p.unusual()
+	return t.links.examinePath(from, path).signs.unusual()
 }

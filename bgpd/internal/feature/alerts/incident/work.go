@@ -73,7 +73,6 @@ func (t *Tracker) Work(table *rib.RIB, now time.Time) (more bool) {
 		}
 		t.ring(due, now)
 	}
-	t.incidents.shrink()
 	next, ok := t.deadline()
 	return ok && !next.After(now)
 }
