@@ -20,7 +20,7 @@ func restarting(sources, prefixes int) []contender {
 		all[i].fromExec, all[i].routes = true, sources*prefixes
 	}
 	all[0].earlier = &contender{setup: settling(s, sources), trial: after(load, func(b *bed) (result, error) {
-		return result{}, b.waitFiles("link-history") // the stop saves trust
+		return result{}, b.waitFiles("trust")
 	})}
 	return all
 }

@@ -31,7 +31,7 @@ func settled(load trial) trial {
 		}
 		b.setup.exempt = 0
 		b.dbgpd.Reload(dbgpdConfig(b.setup))
-		return r, b.waitFiles("trust", "link-history")
+		return r, b.waitFiles("trust")
 	}
 }
 
