@@ -25,7 +25,7 @@ import (
 	"dbgp/rib"
 )
 
-// Host is the daemon, as a feature sees it. Do and Neighbor take the RIB's lock,
+// Host is the daemon, as a feature sees it. Do, Neighbor and Neighbors take the RIB's lock,
 // and a method whose name ends in Locked needs it. The others may be called anywhere.
 type Host interface {
 	// Config is the config in force. It is nil during the first Prepare.
@@ -49,6 +49,8 @@ type Host interface {
 	Do(fn func(*rib.RIB))
 	// Neighbor reports on one neighbour, or fails with ErrNoNeighbor.
 	Neighbor(netip.Addr) (Neighbor, error)
+	// Neighbors reports on every neighbour, or on a station every monitored peer.
+	Neighbors() []Neighbor
 	// NeighborsLocked reports on every neighbour, each with the session that the RIB knows.
 	NeighborsLocked() []Neighbor
 }

@@ -40,6 +40,7 @@ type home struct {
 	prefixes  map[netip.Prefix]time.Time
 	neighbors map[attrs.ASN]time.Time
 	customers map[attrs.ASN]bool
+	localASNs map[attrs.ASN]bool // which a station has from its routers, and not from the config
 
 	// loading says that routes may still be missing after a start.
 	loading bool
@@ -57,10 +58,9 @@ func (h *home) configure(cfg *config.Config) {
 
 // refresh looks at the daemon again, and reports whether our prefixes have changed.
 func (h *home) refresh(daemon host.Host, now time.Time) (changed bool) {
-	var neighbors []host.Neighbor
 	var originated iter.Seq[netip.Prefix]
-	daemon.Do(func(*rib.RIB) { neighbors, originated = daemon.NeighborsLocked(), h.Originated() })
-	h.noteNeighbors(neighbors, now)
+	daemon.Do(func(*rib.RIB) { originated = h.Originated() })
+	h.noteNeighbors(daemon.Neighbors(), now)
 
 	ours := map[netip.Prefix]bool{}
 	for prefix := range originated {
@@ -85,11 +85,14 @@ func (h *home) refresh(daemon host.Host, now time.Time) (changed bool) {
 func (h *home) noteNeighbors(neighbors []host.Neighbor, now time.Time) {
 	mayBeMore := len(h.cfg.Neighbors) == 0 || len(h.cfg.DynamicNeighbors) > 0 // as in a station
 	h.loading, h.learnsOwn, h.learnsNeighbors = len(neighbors) == 0, false, mayBeMore
-	h.customers = map[attrs.ASN]bool{}
+	h.customers, h.localASNs = map[attrs.ASN]bool{}, map[attrs.ASN]bool{}
 	for _, n := range neighbors {
 		as := n.Config.ASN
 		if n.Session != nil {
 			as = n.Session.ASN
+		}
+		if n.Config.LocalASN != 0 {
+			h.localASNs[n.Config.LocalASN] = true
 		}
 		isCustomer := n.Config.Relationship == policy.Customer
 		if as != 0 && !n.Config.Internal {
@@ -107,7 +110,7 @@ func (h *home) noteNeighbors(neighbors []host.Neighbor, now time.Time) {
 }
 
 func (h *home) isUs(as attrs.ASN) bool {
-	return as == h.cfg.ASN || slices.Contains(h.cfg.LocalASNs, as)
+	return as == h.cfg.ASN || h.localASNs[as] || slices.Contains(h.cfg.LocalASNs, as)
 }
 
 func (h *home) isNeighbor(as attrs.ASN, now time.Time) bool {

@@ -91,7 +91,7 @@ func (r *rig) reload(old, with string) {
 }
 
 func (r *rig) Do(fn func(*rib.RIB))                    { fn(r.table) }
-func (r *rig) NeighborsLocked() []host.Neighbor        { return r.neighbors }
+func (r *rig) Neighbors() []host.Neighbor              { return r.neighbors }
 func (r *rig) Announcements() *decisions.Announcements { return nil }
 func (r *rig) Raise(e events.Event)                    { r.raised = append(r.raised, e) }
 
