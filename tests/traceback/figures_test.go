@@ -187,3 +187,21 @@ path = [{prefix = %q, path = "2 9"}]
 		n.waitFor(prefix, 1, 6, 9)
 	})
 }
+
+func TestBackLinkOfANeighborThatTheConfigDoesNotName(t *testing.T) {
+	inBothFamilies(t, func(t *testing.T, n *internet) {
+		client, _, _ := n.attach(8)
+		n.chain(7, 1)
+		at8, at7 := n.connect(n.as(8).host, n.as(7).host)
+		n.as(8).neighbor(n.of(at7), 7, "")
+		subnet := netip.PrefixFrom(n.of(at8), n.of(at8).BitLen()-8).Masked()
+		n.as(7).tables += fmt.Sprintf("[[neighbor]]\nrange = %q\nasn = 'external'\nimport = 'all'\nexport = 'all'\n", subnet)
+		n.start()
+		n.send(client, n.serverAt)
+		slowly(t, "AS7 names AS8", func() bool {
+			var records []traceback.Record
+			n.as(1).JSON(&records, "traceback", "log", "--as", "8", "--since", "2s")
+			return slices.ContainsFunc(records, func(r traceback.Record) bool { return r.Message.BackLink.ASes == [2]attrs.ASN{8, 7} })
+		})
+	})
+}

@@ -87,3 +87,13 @@ asn = 64501
 		}
 	}
 }
+
+func TestLocalASNIsNoFalseOriginToTracebacks(t *testing.T) {
+	c, err := Parse("a.toml", []byte(routerLines+"traceback.collect = true\nannounce = [{prefix = '203.0.113.0/24'}]\n"+twoNeighbors+"local-asn = 64499"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if origins := c.Traceback.Site.Prefixes[c.Announce[0].Prefix]; !slices.Contains(origins, 64499) {
+		t.Errorf("the origins are %v", origins)
+	}
+}

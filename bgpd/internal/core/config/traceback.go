@@ -22,10 +22,9 @@ type Traceback struct {
 	Generate, Collect bool
 	Types             traceback.Types
 
-	Rate      uint32 // of samples, a second
-	Relays    []netip.Addr
-	Sources   []netip.Addr             // to send from
-	Neighbors map[netip.Addr]attrs.ASN // to name the back link
+	Rate    uint32 // of samples, a second
+	Relays  []netip.Addr
+	Sources []netip.Addr // to send from
 
 	RelayFor    []netip.Prefix // the relay is on if there are any
 	ReceiveRate uint32         // of the relay, and of the collector
@@ -84,7 +83,8 @@ func (c *Config) readSite(t *table) {
 	if !t.present() {
 		return
 	}
-	b.Site.Prefixes, b.Neighbors = map[netip.Prefix][]attrs.ASN{}, map[netip.Addr]attrs.ASN{}
+	origins = slices.Concat(origins, c.LocalASNs) // a path ends in the AS that the neighbour knows us as
+	b.Site.Prefixes = map[netip.Prefix][]attrs.ASN{}
 	for _, p := range prefixes {
 		b.Site.Prefixes[p] = origins
 	}
@@ -97,13 +97,7 @@ func (c *Config) readSite(t *table) {
 		return n.ASN == c.ASN || n.ASN == 0 || n.Relationship == policy.RouteServer
 	})
 	for _, n := range entries {
-		if n.ASN == 0 {
-			continue
-		}
-		if !n.Dynamic() {
-			b.Neighbors[n.Address] = n.ASN
-		}
-		if complete && n.ASN != c.ASN {
+		if complete && n.ASN != 0 && n.ASN != c.ASN {
 			b.Site.Neighbors = append(b.Site.Neighbors, n.ASN)
 		}
 	}

@@ -5,6 +5,7 @@ package traceback
 import (
 	"context"
 	"net/netip"
+	"sync/atomic"
 
 	"dbgp/attrs"
 	"dbgp/bgpd/internal/core/config"
@@ -17,12 +18,14 @@ import (
 type Feature struct {
 	service *itrace.Service
 	host    host.Host
+	// ases is made when a sample needs it, and cleared when it may be out of date, both inside Do.
+	ases atomic.Pointer[map[netip.Addr]attrs.ASN]
 }
 
 // New makes the feature.
 func New(h host.Host) *Feature {
 	f := &Feature{host: h}
-	f.service = itrace.New(itrace.Hooks{Log: h.Log(), Raise: h.Raise, Routes: f.routes})
+	f.service = itrace.New(itrace.Hooks{Log: h.Log(), Raise: h.Raise, Routes: f.routes, Neighbors: f.neighbors})
 	return f
 }
 
@@ -32,7 +35,36 @@ func (f *Feature) Prepare(cfg *config.Config) (host.Change, error) {
 		return host.Change{}, nil
 	}
 	commit, abort, err := f.service.Prepare(&cfg.Traceback)
-	return host.Change{Commit: func(*rib.RIB) { commit() }, Abort: abort}, err
+	return host.Change{Abort: abort, Commit: func(*rib.RIB) {
+		f.ases.Store(nil)
+		commit()
+	}}, err
+}
+
+// PrepareNeighbors is part of host.NeighborFollower.
+func (f *Feature) PrepareNeighbors(*config.Config) (host.Change, error) {
+	return host.Change{Commit: func(*rib.RIB) { f.ases.Store(nil) }}, nil
+}
+
+// SessionUp is part of host.SessionObserver. The neighbour may have stated another AS.
+func (f *Feature) SessionUp(host.Neighbor) { f.ases.Store(nil) }
+
+// SessionDown is part of host.SessionObserver. Packets may still come, as in a graceful restart.
+func (*Feature) SessionDown(host.Neighbor) {}
+
+// neighbors asks the daemon, since the config need not name a neighbour's address or its AS.
+func (f *Feature) neighbors() map[netip.Addr]attrs.ASN {
+	if known := f.ases.Load(); known != nil {
+		return *known
+	}
+	ases := map[netip.Addr]attrs.ASN{}
+	f.host.Do(func(*rib.RIB) {
+		for _, n := range f.host.NeighborsLocked() {
+			ases[n.Address] = n.Config.ASN
+		}
+		f.ases.Store(&ases)
+	})
+	return ases
 }
 
 // Run is part of host.Feature.

@@ -74,7 +74,7 @@ func (s *Service) describe(packet capture, c *config.Traceback, in, out *link) (
 	}
 	return traceback.Sample{
 		Data: packet.data, Path: routes[0].Path,
-		BackLink: in.backLink(packet.from, p.Destination, c.Site.ASN, c.Neighbors),
+		BackLink: in.backLink(packet.from, p.Destination, c.Site.ASN, s.hooks.Neighbors()),
 		Router:   cmp.Or(config.SourceFor(c.Sources, p.Destination), in.address(p.Destination), out.address(p.Destination)),
 	}, true
 }

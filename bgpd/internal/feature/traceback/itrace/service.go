@@ -27,9 +27,10 @@ import (
 type Hooks struct {
 	Log   *logrus.Logger
 	Raise func(events.Event)
-	// Routes gives the routes that share the traffic to an address. Only the
-	// generator calls it.
-	Routes func(netip.Addr) []Route
+	// Routes gives the routes that share the traffic to an address, and Neighbors the
+	// AS of each BGP neighbour, or 0. Only the generator calls them.
+	Routes    func(netip.Addr) []Route
+	Neighbors func() map[netip.Addr]attrs.ASN
 }
 
 // Route is a route in use.
