@@ -71,6 +71,8 @@ func TestFaultsInOtherFiles(t *testing.T) {
 		"p/b.toml:2: neighbor.address: 192.0.2.2 is already the neighbour on line 1 of p/a.toml": {"main.toml": include, "p/a.toml": aPeer, "p/b.toml": aPeer},
 		"p/a.toml:1: asn: is already defined on line 1 of main.toml":                             {"main.toml": include, "p/a.toml": "asn = 1"},
 		"p/b.toml:1: policy.in: is already defined on line 2 of p/a.toml":                        {"main.toml": include, "p/a.toml": "\n[[policy.in.rule]]", "p/b.toml": "[[policy.in.rule]]"},
+		"p/a.toml:2: announce.prefix: ::/0 is already announced on line 4 of main.toml":          {"main.toml": include + "[[announce]]\nprefix = '::/0'", "p/a.toml": "[[announce]]\nprefix = '::/0'"},
+		"p/a.toml:2: this is not TOML":                                                           {"main.toml": include, "p/a.toml": "\nrr client;"},
 		"p/a.toml:2: fib.tabel: unknown key":                                                     {"main.toml": include + "fib.metric = 1", "p/a.toml": "[fib]\ntabel = 1"},
 		"p/a.toml:2: ":                                                                           {"main.toml": include, "p/a.toml": "\n[fib"},
 		"p/a.toml:1: include: forms a cycle: main.toml includes p/a.toml includes main.toml":     {"main.toml": include, "p/a.toml": "include = '../main.toml'"},
@@ -88,6 +90,7 @@ func TestFaultsInOtherFiles(t *testing.T) {
 		`l.txt: line 3: "192.0.2.1/24" has host bits`:                       {"main.toml": "prefix-list.l.file = 'l.txt'", "l.txt": "# ours\n\n192.0.2.1/24"},
 		`l.txt: line 1: "3.356" may be asdot`:                               {"main.toml": "as-list.l.file = 'l.txt'", "l.txt": "3.356"},
 		`l.txt: line 1: "64501 64502"`:                                      {"main.toml": "as-list.l.file = 'l.txt'", "l.txt": "64501 64502"},
+		"l.txt: line 2: #N/A is a spreadsheet's error":                      {"main.toml": "as-list.l.file = 'l.txt'", "l.txt": "#TODO\n#N/A\r\n3356"},
 		"l.txt: the file is empty":                                          {"main.toml": "as-list.l.file = 'l.txt'", "l.txt": "\n"},
 		"main.toml:7: neighbor.import: must name at least one policy":       {"main.toml": aPeer + "import = []"},
 		`main.toml:7: neighbor.export: names the policy "p" twice`:          {"main.toml": aPeer + "export = ['p', 'p']\n[policy.p]"},
@@ -97,6 +100,13 @@ func TestFaultsInOtherFiles(t *testing.T) {
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter") || strings.Contains(err.Error(), "\n") {
 			t.Errorf("got  %v\nwant %s", err, want)
 		}
+	}
+}
+
+func TestEmptyIncludedFileGetsAWarning(t *testing.T) {
+	c := files{"main.toml": "include = 'p/*.toml'", "p/a.toml": "", "p/b.toml": "# none yet"}.mustLoad(t)
+	if len(c.Warnings) != 1 || !strings.Contains(c.Warnings[0], "p/a.toml is empty") {
+		t.Errorf("the warnings are %q", c.Warnings)
 	}
 }
 

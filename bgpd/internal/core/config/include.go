@@ -106,6 +106,9 @@ func (in *includer) includeFile(name string) error {
 		in.doc.unmerged = append(in.doc.unmerged, err) // it names its own file and line
 		return nil
 	}
+	if len(data) == 0 { // as after a script that failed; a reload would remove its neighbours
+		in.doc.warnf("the included file %s is empty", name)
+	}
 	in.add(file, values)
 	return nil
 }

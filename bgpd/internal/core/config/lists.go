@@ -47,6 +47,9 @@ func parseList[T any](data []byte, parseJSON func(string) ([]T, error), parseEnt
 	number := 0
 	for line := range strings.Lines(text) {
 		number++
+		if cell := spreadsheetError.FindString(strings.TrimSpace(line)); cell != "" {
+			return nil, fmt.Errorf("line %d: %s is a spreadsheet's error, where an entry should be", number, cell)
+		}
 		word := bareEntry(line)
 		if word == "" {
 			continue
@@ -68,6 +71,9 @@ func lineError(line string, err error) error {
 	}
 	return fmt.Errorf("%w (write one entry to a line, and # before a comment or heading)", err)
 }
+
+// spreadsheetError would else pass for a comment, and the list lose an entry unnoticed.
+var spreadsheetError = regexp.MustCompile(`^#(N/A|DIV/0!|NAME\?|[A-Z]+!)$`)
 
 var listComment = regexp.MustCompile(`#|//|^\s*[!;]|\s;`)
 

@@ -122,5 +122,5 @@ func (d *document) syntaxError(err error) error {
 			e.Message += fmt.Sprintf(": %q", value)
 		}
 	}
-	return e
+	return withPastedLines(e, lines)
 }

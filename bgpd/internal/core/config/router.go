@@ -174,7 +174,7 @@ func (c *Config) readAnnounce(root *table) {
 	for _, t := range root.tables("announce") {
 		var a Announce
 		if need(t, "prefix", &a.Prefix, asPrefix) && seen[a.Prefix] != nil {
-			t.failf("prefix", "%s is already announced on line %d", a.Prefix, seen[a.Prefix].line())
+			t.failf("prefix", "%s is already announced on %s", a.Prefix, seen[a.Prefix].where())
 		}
 		seen[a.Prefix] = t
 		if getSet(t, "origins", &a.Origins, asASN, cmp.Compare) && len(a.Origins) > 0 && c.ASN != 0 && !slices.Contains(a.Origins, c.ASN) {

@@ -62,9 +62,6 @@ func (t *table) failf(key, format string, args ...any) {
 	t.doc.fail(at, fmt.Sprintf(format, args...))
 }
 
-// line is the line on which the table starts.
-func (t *table) line() int { return t.doc.placeOf(t.at).line() }
-
 // where names the line on which the table starts, as in "line 6".
 func (t *table) where() string { return t.doc.where(t.at) }
 
@@ -193,8 +190,8 @@ func (t *table) hasAnotherWordFor(key string) bool {
 	unknown := t.unknownKeys()
 	_, misspelt := nearest(key, unknown)
 	return misspelt || slices.ContainsFunc(unknown, func(word string) bool {
-		ours, _ := translate(word, t.asked)
-		return ours.key == key
+		ours, _ := translate(word, t.takes)
+		return ours.firstKey() == key
 	})
 }
 
@@ -216,10 +213,10 @@ func (d *document) hint(t *table, key string) string {
 			homes = append(homes, home)
 		}
 	}
-	ours, _ := translate(key, t.asked)
+	ours, _ := translate(key, t.takes)
 	isSlip := isClose && editDistance(fold(key[:min(len(key), 64)]), name) <= 1
-	switch foreign := foreignHint(key, t.asked); {
-	case foreign != "" && !isSlip && (homes == nil || ours.isAmong(t.asked)):
+	switch foreign := foreignHint(key, t.takes); {
+	case foreign != "" && !isSlip && (homes == nil || t.takes(ours)):
 		return foreign
 	case homes != nil && !isClose:
 		return fmt.Sprintf(" here; it belongs %s (the nearest key here is %q)", strings.Join(homes, " or "), name)

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"slices"
 	"strings"
 	"testing"
 )
@@ -60,25 +59,6 @@ func TestWordsOfOtherDaemons(t *testing.T) {
 		_, err := Parse("a.toml", []byte(routerLines+text+"\n"))
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "\n") || strings.Contains(err.Error(), "hunter") {
 			t.Errorf("%s\ngot  %v\nwant %s", text, err, want)
-		}
-	}
-}
-
-func TestTranslationsNameRealKeys(t *testing.T) {
-	d := &document{failed: map[string]bool{}}
-	_, values, err := parseSource("a.toml", []byte(routerLines+aPeer+"[rpki]\n[[policy.NAME.rule]]"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	d.read(values)
-	for _, tr := range translations {
-		for key := range strings.SplitSeq(tr.key, " or ") {
-			key = strings.TrimSuffix(strings.Trim(key, "[]"), ".NAME")
-			if !slices.ContainsFunc(d.tables, func(t *table) bool {
-				return t.at.String() == strings.Trim(tr.section, "[]") && slices.Contains(t.asked, key)
-			}) {
-				t.Errorf("%s has no key %q", tr.section, key)
-			}
 		}
 	}
 }

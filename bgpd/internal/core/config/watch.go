@@ -22,14 +22,14 @@ type Watch struct {
 }
 
 func (c *Config) readWatches(root *table) {
-	lines := map[string]int{}
+	seen := map[string]*table{}
 	for _, t := range root.tables("watch") {
 		var w Watch
 		need(t, "name", &w.Name, fromText(parseWatchName))
-		if line, twice := lines[w.Name]; twice && w.Name != "" {
-			t.failf("name", "%q is already the name of the watch on line %d", w.Name, line)
+		if first := seen[w.Name]; first != nil && w.Name != "" {
+			t.failf("name", "%q is already the name of the watch on %s", w.Name, first.where())
 		}
-		lines[w.Name] = t.line()
+		seen[w.Name] = t
 
 		prefixesOK := getSet(t, "prefixes", &w.Prefixes, asPrefix, netip.Prefix.Compare) || !t.has("prefixes")
 		asnsOK := getSet(t, "asns", &w.ASNs, asASN, cmp.Compare) || !t.has("asns")
