@@ -175,7 +175,7 @@ func (m *dynamicNeighbors) idle(addresses []netip.Addr, while time.Duration) (id
 		for _, address := range addresses {
 			n := m.d.neighbors[address]
 			status := n.peer.Status()
-			if !m.saved.needs(n) && !status.HeldDown && time.Since(status.Since) >= while {
+			if !m.saved.needs(n) && !status.HeldDown && m.d.Now().Sub(status.Since) >= while {
 				idle = append(idle, address)
 			}
 		}

@@ -18,7 +18,6 @@ import (
 	"dbgp/bgpd/internal/feature/alerts/incident"
 	"dbgp/bgpd/internal/feature/alerts/owners"
 	"dbgp/bgpd/internal/util/task"
-	"dbgp/policy"
 	"dbgp/rib"
 )
 
@@ -50,6 +49,7 @@ type Feature struct {
 	ring     *events.Ring // stays empty offline
 	webhooks *webhooks
 	tap      incident.Hooks
+	settings incident.Settings // used inside Do
 
 	wake, changed, urgent, learnt task.Signal
 	reports                       []report // from one call of Work, so only Run's goroutine has them
@@ -101,7 +101,8 @@ func (f *Feature) Prepare(cfg *config.Config) (host.Change, error) {
 		}
 	}
 	return host.Change{Commit: func(*rib.RIB) {
-		f.Configure(settings)
+		f.settings = settings
+		f.followCustomers()
 		if !f.host.Offline() {
 			f.webhooks.configure(cfg, f.Tracker)
 		}
@@ -118,11 +119,6 @@ func settingsOf(cfg *config.Config) (s incident.Settings, err error) {
 	}
 	for _, watch := range cfg.Watches {
 		s.Watches = append(s.Watches, incident.Watch(watch))
-	}
-	for i := range cfg.Neighbors {
-		if n := &cfg.Neighbors[i]; n.Relationship == policy.Customer {
-			s.Customers = append(s.Customers, n.ASN)
-		}
 	}
 	if path := cfg.Incidents.ASOrganizations; path != "" {
 		s.Owners, err = owners.Load(path)
