@@ -115,3 +115,36 @@ func TestBFDThatStopsIsNotAlwaysADeadPath(t *testing.T) {
 		t.Errorf("the restarting neighbor's routes: %v", routes)
 	}
 }
+
+func TestBFDWithDynamicNeighbors(t *testing.T) {
+	t.Parallel()
+	for where, address := range map[string]func(*lab.Interface) netip.Addr{
+		"range = '198.18.1.0/24'":   func(i *lab.Interface) netip.Addr { return i.V4 },
+		"range = '2001:db8:1::/64'": func(i *lab.Interface) netip.Addr { return i.V6 },
+		"interface = 'net1'":        func(i *lab.Interface) netip.Addr { return i.LinkLocal.WithZone(i.Name) },
+	} {
+		t.Run(strings.ReplaceAll(where, "/", "-"), func(t *testing.T) {
+			t.Parallel()
+			near, far := lab.Connect(lab.NewHost(t, "router"), lab.NewHost(t, "bird"), 1)
+			config := base + graceful + "[[neighbor]]\n" + where + "\nasn = 'external'\nfamilies = 'ipv6'\nrelationship = 'peer'\nbfd = true\nbfd-multiplier = 10\n"
+			d := lab.StartDaemon(near.Host, config)
+			bird := lab.StartBIRD(far.Host, "router id 192.0.2.2;\n"+birdBFD+lab.BIRDRoutes("own", "64510", v6)+
+				lab.BIRDNeighbor("dbgpd", 64501, address(near), 64500, lab.BIRDOwnRoutes, "bfd graceful; graceful restart on;"))
+			waitRoutes(t, near.Host, 1)
+			waitBFD(t, d, bfdSession{"up", 0, 0.3, 3})
+			d.Reload(config + "bfd-rx-interval = '250ms'")
+			waitBFD(t, d, bfdSession{"up", 0, 0.3, 2.5})
+			d.Kill()
+			d.Start()
+			d.WaitLog("converged")
+			waitBFD(t, d, bfdSession{"up", 0, 0.3, 2.5})
+
+			bird.Signal(syscall.SIGSTOP)
+			waitRoutes(t, near.Host, 0)
+			d.WaitLog("detection time expired")
+			bird.Signal(syscall.SIGCONT)
+			waitRoutes(t, near.Host, 1)
+			waitBFD(t, d, bfdSession{"up", 1, 0.3, 2.5})
+		})
+	}
+}

@@ -21,12 +21,13 @@ const quietTime = 2 * time.Second
 var restartFile = state.File{Name: "restart", Version: 1}
 
 // detectRestart decides whether forwarding has gone on since the last run. With
-// a FIB the kernel knows. Without one there was no forwarding state to lose.
+// a FIB the kernel knows. Without one, or with no route in it, there was no
+// forwarding state to lose.
 func detectRestart(d *Daemon) (restarting bool, err error) {
-	switch cfg := d.Config(); {
-	case !cfg.GracefulRestart.Enabled:
-	case cfg.FIB.Enabled:
-		restarting = d.forwarder.ForwardingKept()
+	switch {
+	case !d.Config().GracefulRestart.Enabled:
+	case d.forwarder.ForwardingKept():
+		restarting = true
 	default:
 		restarting, err = d.state.Load(restartFile, func(io.Reader, int) error { return nil })
 	}
@@ -36,13 +37,19 @@ func detectRestart(d *Daemon) (restarting bool, err error) {
 // prepareForCrash marks the next start as a restart. It only warns of a failure,
 // since a router with a full disk must still route.
 func prepareForCrash(d *Daemon) {
-	if err := markRestart(d, true); err != nil {
+	if err := markRestart(d, !d.Config().FIB.Enabled); err != nil {
 		d.log.WithError(err).Warn("a restart may not be graceful")
 	}
 }
 
+// leavesKernelRoutes reports whether the next start can tell from the kernel that it is a restart.
+func leavesKernelRoutes(d *Daemon) bool {
+	status, _ := d.forwarder.KernelStatus()
+	return status.Installed > 0 || d.forwarder.ForwardingKept() && !d.convergence.reached()
+}
+
 func markRestart(d *Daemon, expected bool) error {
-	if cfg := d.Config(); !expected || !cfg.GracefulRestart.Enabled || cfg.FIB.Enabled {
+	if !expected || !d.Config().GracefulRestart.Enabled {
 		return d.state.Remove(restartFile)
 	}
 	return d.state.Save(restartFile, func(io.Writer) error { return nil })

@@ -65,8 +65,9 @@ func (d *Daemon) Run(ctx context.Context) error {
 	}
 	d.stopSessions(mode)
 	core.Stop()
+	needsMark := mode == StopForRestart && !leavesKernelRoutes(d)
 	features.Cancel()
-	err := errors.Join(d.trust.save(context.Background(), 0), markRestart(d, mode == StopForRestart))
+	err := errors.Join(d.trust.save(context.Background(), 0), markRestart(d, needsMark))
 	features.Stop()
 	d.log.WithField("forwarding_kept", mode == StopForRestart).Info("stopped")
 	return errors.Join(err, d.state.Close())

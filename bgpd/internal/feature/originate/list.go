@@ -24,7 +24,9 @@ type list struct {
 	redistributed, leftOut int
 }
 
-func listFor(cfg *config.Config, table *fib.Table) list {
+// listFor gives the routes of the list before it the first places under the limit,
+// so that a flood of new ones takes none away.
+func listFor(cfg *config.Config, table *fib.Table, before *list) *list {
 	var routed bart.Lite
 	for _, a := range cfg.Announce {
 		if a.When == config.WhenRouted {
@@ -39,11 +41,21 @@ func listFor(cfg *config.Config, table *fib.Table) list {
 	}
 	others := table.Others(func(o fib.Other) bool { return wanted[o.Protocol] || routed.LookupPrefix(o.Prefix) })
 
-	l := list{routes: map[netip.Prefix]rib.Origination{}}
+	l := &list{routes: map[netip.Prefix]rib.Origination{}}
 	l.addRouted(&routed, others)
 	others = withoutCoveredAddresses(others)
-	for _, r := range cfg.Redistribute {
-		l.addRedistributed(cfg, r, others)
+	var old, fresh []fib.Other
+	for _, o := range others {
+		if before.has(o.Prefix) {
+			old = append(old, o)
+		} else {
+			fresh = append(fresh, o)
+		}
+	}
+	for _, candidates := range [...][]fib.Other{old, fresh} {
+		for _, r := range cfg.Redistribute {
+			l.addRedistributed(cfg, r, candidates)
+		}
 	}
 	return l
 }

@@ -34,12 +34,14 @@ type Feature struct {
 	table    atomic.Pointer[fib.Table] // nil until a config needs it
 	reloaded task.Signal
 
-	current list // what the RIB has; used inside Do
+	current atomic.Pointer[list] // what the RIB has; stored inside Do
 }
 
 // New makes the feature. table gives the kernel's table, or nil if the daemon writes to none.
 func New(h host.Host, table func() *fib.Table) *Feature {
-	return &Feature{host: h, ourTable: table, reloaded: task.NewSignal()}
+	f := &Feature{host: h, ourTable: table, reloaded: task.NewSignal()}
+	f.current.Store(new(list))
+	return f
 }
 
 func needsKernel(cfg *config.Config) bool {
@@ -49,7 +51,7 @@ func needsKernel(cfg *config.Config) bool {
 // Prepare is part of host.Feature.
 func (f *Feature) Prepare(cfg *config.Config) (change host.Change, err error) {
 	if !needsKernel(cfg) || f.host.Offline() {
-		return host.Change{Commit: func(r *rib.RIB) { f.apply(r, list{}) }}, nil
+		return host.Change{Commit: func(r *rib.RIB) { f.apply(r, new(list)) }}, nil
 	}
 	table := f.table.Load()
 	if table == nil {
@@ -62,7 +64,7 @@ func (f *Feature) Prepare(cfg *config.Config) (change host.Change, err error) {
 		}
 		change.Abort = table.Close
 	}
-	next := listFor(cfg, table)
+	next := listFor(cfg, table, f.current.Load())
 	change.Commit = func(r *rib.RIB) {
 		f.table.Store(table)
 		f.apply(r, next)
@@ -104,7 +106,7 @@ func (f *Feature) refresh(table *fib.Table) {
 	if !needsKernel(cfg) {
 		return
 	}
-	next := listFor(cfg, table)
+	next := listFor(cfg, table, f.current.Load())
 	f.host.Do(func(r *rib.RIB) {
 		if f.host.Config() == cfg {
 			f.apply(r, next)
@@ -112,27 +114,26 @@ func (f *Feature) refresh(table *fib.Table) {
 	})
 }
 
-// Prefixes lists those that the feature announces now. It is called inside Do, and
-// what it returns may be read outside.
-func (f *Feature) Prefixes() iter.Seq[netip.Prefix] { return maps.Keys(f.current.routes) }
+// Prefixes lists those that the feature announces now.
+func (f *Feature) Prefixes() iter.Seq[netip.Prefix] { return maps.Keys(f.current.Load().routes) }
 
 // apply is called inside Do.
-func (f *Feature) apply(r *rib.RIB, next list) {
+func (f *Feature) apply(r *rib.RIB, next *list) {
+	current := f.current.Swap(next)
 	for prefix, route := range next.routes {
-		if old, ok := f.current.routes[prefix]; !ok || old != route {
+		if old, ok := current.routes[prefix]; !ok || old != route {
 			r.Originate(prefix, route)
 		}
 	}
-	for prefix := range f.current.routes {
+	for prefix := range current.routes {
 		if _, ok := next.routes[prefix]; !ok {
 			r.Retract(prefix)
 		}
 	}
-	f.report(f.current, next)
-	f.current = next
+	f.report(current, next)
 }
 
-func (f *Feature) report(old, next list) {
+func (f *Feature) report(old, next *list) {
 	log := f.host.Log()
 	for _, prefix := range next.unrouted {
 		if !slices.Contains(old.unrouted, prefix) {
@@ -145,11 +146,11 @@ func (f *Feature) report(old, next list) {
 		}
 	}
 	if next.leftOut > 0 && old.leftOut == 0 {
-		log.WithField("limit", maxRedistributed).Warn("too many routes to redistribute; those with the highest addresses are left out")
+		log.WithField("limit", maxRedistributed).Warn("too many routes to redistribute; further ones are left out")
 	}
 }
 
-func (l list) has(prefix netip.Prefix) bool {
+func (l *list) has(prefix netip.Prefix) bool {
 	_, ok := l.routes[prefix]
 	return ok
 }
@@ -159,8 +160,7 @@ func (f *Feature) Metrics(p *metrics.Page) {
 	if !needsKernel(f.host.Config()) {
 		return
 	}
-	var current list
-	f.host.Do(func(*rib.RIB) { current = f.current })
+	current := f.current.Load()
 	metrics.Sample(p.Metric("unrouted_prefixes", "Our prefixes that are withdrawn because nothing inside them is routed."), len(current.unrouted))
 	metrics.Sample(p.Metric("redistributed_routes", "Kernel routes that we announce."), current.redistributed)
 	metrics.Sample(p.Metric("redistribution_left_out_routes", "Kernel routes beyond the limit of redistribution."), current.leftOut)
