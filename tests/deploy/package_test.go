@@ -82,8 +82,8 @@ func TestPackage(t *testing.T) {
 	c.run("systemctl", "enable", "--now", "dbgpd")
 	expect(t, c.run("dbgpd", "show", "summary"), "monitor")
 	pid, uid := c.unit("MainPID"), c.run("id", "-u", "dbgp")
-	const adminAndBind = "\t0000000000001400"
-	expect(t, c.run("cat", "/proc/"+pid+"/status"), "Uid:\t"+uid+"\t"+uid, "CapEff:"+adminAndBind, "CapBnd:"+adminAndBind, "NoNewPrivs:\t1")
+	const adminBindAndRaw = "\t0000000000003400"
+	expect(t, c.run("cat", "/proc/"+pid+"/status"), "Uid:\t"+uid+"\t"+uid, "CapEff:"+adminBindAndRaw, "CapBnd:"+adminBindAndRaw, "NoNewPrivs:\t1")
 
 	bird := c.connectBIRD()
 	c.addToConfig(birdNeighbor)
@@ -102,6 +102,7 @@ func TestPackage(t *testing.T) {
 	c.run("sed", "-i", "/misspelt/d", config)
 
 	checkUpgrade(t, c, bird)
+	checkUnnumbered(t, c)
 	checkDemo(t, must(t)((<-demo)()))
 	checkRemoval(t, c, bird)
 }
@@ -125,6 +126,21 @@ func checkUpgrade(t *testing.T, c container, bird *lab.BIRD) {
 	if sent, lost := ping.Stop(); lost > 0 {
 		t.Errorf("the upgrade lost %d of %d pings", lost, sent)
 	}
+}
+
+// checkUnnumbered has the service find a router, with nothing added to its unit.
+func checkUnnumbered(t *testing.T, c container) {
+	const entry = "[[neighbor]]\ninterface = 'net2'\nasn = 'external'\nrelationship = 'peer'\npassword = 'needs both advertisements'\n"
+	h := lab.NewHost(t, "peer")
+	h.IP("link add net2 type veth peer name net2 netns %s", c.pid)
+	h.IP("link set net2 up")
+	h.IP("address add fe80::2/64 dev net2")
+	run(t, "nsenter", "--target", c.pid, "--net", "sh", "-c", "echo 0 >/proc/sys/net/ipv6/conf/net2/disable_ipv6")
+	c.ip("link", "set", "net2", "up")
+	peer := lab.StartDaemon(h, "asn = 64502\nrouter-id = '192.0.2.2'\n"+entry)
+	c.addToConfig(entry)
+	c.run("systemctl", "reload", "dbgpd")
+	peer.WaitRoutes(1)
 }
 
 func checkRemoval(t *testing.T, c container, bird *lab.BIRD) {
