@@ -51,6 +51,6 @@ func (f *prefetcher) findAndLoad(p *pipeline, need quarantine.Need) []store.Pref
 func (f *prefetcher) load(p *pipeline, ids []store.PrefixID, need quarantine.Need) {
 	f.loaded += p.prefixes.Prefetch(ids) + p.quarantine.Prefetch(ids, need)
 	if need >= quarantine.NeedOrigins {
-		f.loaded += p.loc.Prefetch(ids)
+		f.loaded += p.loc.Prefetch(ids) + p.backlog.decide.Prefetch(ids)
 	}
 }

@@ -12,11 +12,11 @@ import (
 // leafSize fills the allocator's 1,536-byte class, and takes exactly seven steps to search.
 const leafSize = 127
 
-// A leaf has endKey in its unused slots, so that a search need not read n.
+// A leaf has endKey in its unused slots, so that every search takes the same steps.
 type leaf struct {
+	n int
 	keys [leafSize]key
 	ids  [leafSize]PrefixID
-	n    int
 }
 
 func newLeaf() *leaf {

@@ -1,9 +1,17 @@
 package store
 
+import "unsafe"
+
 const (
 	chunkBits = 10
 	chunkSize = 1 << chunkBits
 )
+
+// within is &chunk[id%chunkSize]. For that the compiler would test the chunk for nil
+// by reading its first byte, which is a second cache miss on every access.
+func within[T any](chunk *[chunkSize]T, id uint32) *T {
+	return (*T)(unsafe.Add(unsafe.Pointer(chunk), uintptr(id%chunkSize)*unsafe.Sizeof(chunk[0])))
+}
 
 // Array has a record for every ID up to the highest that it has been extended
 // to. Records never move, so a pointer to one stays good.
@@ -12,7 +20,7 @@ type Array[ID ~uint32, T any] struct {
 }
 
 // At returns the record of an ID that the array has been extended to.
-func (a *Array[ID, T]) At(id ID) *T { return &a.chunks[id>>chunkBits][id%chunkSize] }
+func (a *Array[ID, T]) At(id ID) *T { return within(a.chunks[id>>chunkBits], uint32(id)) }
 
 // Extend makes room for id.
 func (a *Array[ID, T]) Extend(id ID) {
@@ -62,7 +70,7 @@ type Column[ID ~uint32, T any] struct {
 // Get returns the value, which is zero if it was never set.
 func (c *Column[ID, T]) Get(id ID) (value T) {
 	if i := int(id >> chunkBits); i < len(c.chunks) && c.chunks[i] != nil {
-		value = c.chunks[i][id%chunkSize]
+		value = *within(c.chunks[i], uint32(id))
 	}
 	return value
 }
@@ -76,5 +84,5 @@ func (c *Column[ID, T]) At(id ID) *T {
 	if c.chunks[i] == nil {
 		c.chunks[i] = new([chunkSize]T)
 	}
-	return &c.chunks[i][id%chunkSize]
+	return within(c.chunks[i], uint32(id))
 }
