@@ -170,7 +170,7 @@ func (p *pipeline) refresh(id store.PrefixID) {
 	p.decide(id)
 }
 
-// reportPostponed raises a prefix's events, if they are waiting for a storm to pass.
+// reportPostponed raises a prefix's events, if a storm has put them off.
 func (p *pipeline) reportPostponed(id store.PrefixID) {
 	if !p.quarantine.Storm.Unreported().Has(id) {
 		return

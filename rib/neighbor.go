@@ -92,6 +92,7 @@ func (n *Neighbor) Updates(updates []attrs.Update) error {
 	n.in.ForgetPathIDs()
 	ahead := &n.p.prefetch
 	ahead.Reset()
+	ahead.loaded += n.in.PrefetchImports(updates)
 	for i := range updates {
 		if err := n.withdraw(&updates[i]); err != nil {
 			return err

@@ -18,7 +18,7 @@ func (p *pipeline) Find(prefix netip.Prefix) store.PrefixID {
 }
 
 // findOrAdd is Find that adds a missing prefix, which the caller then has decided.
-// Events that a storm has put off go on waiting.
+// Events that a storm has put off stay put off.
 func (p *pipeline) findOrAdd(prefix netip.Prefix, hint store.Hint) store.PrefixID {
 	id, added := p.prefixes.FindOrAdd(prefix, hint)
 	if added {

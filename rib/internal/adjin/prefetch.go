@@ -1,6 +1,11 @@
 package adjin
 
-import "dbgp/rib/internal/store"
+import (
+	"slices"
+
+	"dbgp/attrs"
+	"dbgp/rib/internal/store"
+)
 
 // The Prefetch methods take up to a store.Window of IDs, which may include 0.
 // They take each step for all IDs before the next, so that the misses overlap.
@@ -48,4 +53,22 @@ func (t *Table) PrefetchNext(routes []RouteID, paths bool) (sum store.Loaded, mo
 		}
 	}
 	return t.PrefetchSets(sets[:len(routes)], paths), more
+}
+
+// PrefetchImports loads where the attributes of any number of UPDATEs will be looked up.
+func (n *Neighbor) PrefetchImports(updates []attrs.Update) (sum store.Loaded) {
+	t := n.table
+	for window := range slices.Chunk(updates, store.Window) {
+		var buffer [store.Window]uint64
+		hashes := buffer[:0]
+		for i := range window {
+			if reach := window[i].Reach; len(reach) > 0 {
+				hashes = append(hashes, t.hashOf(reach[0].Set, n.id))
+			}
+		}
+		for _, hash := range hashes {
+			sum += t.sets.byHash.Prefetch(hash)
+		}
+	}
+	return sum
 }

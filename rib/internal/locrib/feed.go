@@ -101,10 +101,10 @@ func (f *Feed) isInternal() bool { return f.config.Export != nil && f.config.Exp
 
 // mayExport is false if it is plain, without export policy, that a route is not sent.
 func (f *Feed) mayExport(set adjin.SetID) bool {
-	if set == 0 {
-		return false
-	}
-	from := f.table.in.Source(set)
+	return set != 0 && f.takesFrom(f.table.in.Source(set))
+}
+
+func (f *Feed) takesFrom(from *adjin.Neighbor) bool {
 	return from.Speaker() != f.config.To && (f.config.Export == nil || !f.config.Export.RefusesAll(from.Peer()))
 }
 

@@ -91,18 +91,27 @@ func (t *Table) Install(id store.PrefixID, o *quarantine.Outcome) {
 		if t.announced.Size() > 0 {
 			t.markAnnouncedInside(id)
 		}
-		family, hasDAS := t.prefixes.Family(id), t.hasDAS(id)
-		for _, f := range t.feeds {
-			if f.families[family] && (f.mayExport(o.Route) || hasDAS || f.sent.Has(id)) {
-				f.mark(id)
-			}
-		}
+		t.markChanged(id, o.Route)
 	}
 	if o.DAS != t.das.Get(id) {
 		t.setDAS(id, o.DAS)
 	}
 	if o.OfferChanged {
 		t.offerChanged(id)
+	}
+}
+
+// markChanged marks a prefix for the feeds that may be sent its new route, or have been sent something.
+func (t *Table) markChanged(id store.PrefixID, route adjin.SetID) {
+	family, hasDAS := t.prefixes.Family(id), t.hasDAS(id)
+	var from *adjin.Neighbor
+	if route != 0 {
+		from = t.in.Source(route)
+	}
+	for _, f := range t.feeds {
+		if f.families[family] && (from != nil && f.takesFrom(from) || hasDAS || f.sent.Has(id)) {
+			f.mark(id)
+		}
 	}
 }
 

@@ -14,14 +14,14 @@ import (
 // path, and that its prefix list or a valid ROA allows. With ADD-PATH one such
 // path is enough.
 func (q *Quarantine) CheckBlackhole(customer *adjin.Neighbor, host netip.Prefix) policy.Reason {
-	id := q.closestTrusted(host)
+	id := q.states.closestTrusted(host)
 	if id == 0 {
 		return policy.ReasonBlackholeForeign
 	}
 	prefix, refusal := q.prefixes.Prefix(id), policy.ReasonBlackholeForeign
 	for slot := range customer.Slots {
 		rid := q.in.RouteFrom(id, slot)
-		if rid == 0 || !q.isTrustedRoute(rid) {
+		if rid == 0 || !q.states.isTrustedRoute(rid) {
 			continue
 		}
 		var a attrs.Attributes
@@ -36,14 +36,14 @@ func (q *Quarantine) CheckBlackhole(customer *adjin.Neighbor, host netip.Prefix)
 }
 
 // closestTrusted returns the longest prefix with a trusted route that holds a host, or 0.
-func (q *Quarantine) closestTrusted(host netip.Prefix) store.PrefixID {
+func (s *states) closestTrusted(host netip.Prefix) store.PrefixID {
 	var buffer [8]store.PrefixID
-	for _, id := range q.prefixes.AppendContaining(buffer[:0], host) {
-		if q.prefixes.IsDefault(id) {
+	for _, id := range s.prefixes.AppendContaining(buffer[:0], host) {
+		if s.prefixes.IsDefault(id) {
 			break
 		}
-		for rid := range q.in.Routes(id) {
-			if q.isTrustedRoute(rid) {
+		for rid := range s.in.Routes(id) {
+			if s.isTrustedRoute(rid) {
 				return id
 			}
 		}
@@ -52,18 +52,18 @@ func (q *Quarantine) closestTrusted(host netip.Prefix) store.PrefixID {
 }
 
 // isTrustedRoute leaves out black holes, which are trusted without a wait and so prove nothing.
-func (q *Quarantine) isTrustedRoute(rid adjin.RouteID) bool {
-	return q.states.route(rid).is(trusted) && !q.in.Set(q.in.Route(rid).Set()).IsBlackhole()
+func (s *states) isTrustedRoute(rid adjin.RouteID) bool {
+	return s.route(rid).is(trusted) && !s.in.Set(s.in.Route(rid).Set()).IsBlackhole()
 }
 
-// trustBlackholes trusts a host's accepted black holes, which never wait.
-func (q *Quarantine) trustBlackholes(id store.PrefixID) {
-	if !q.prefixes.IsHost(id) {
+// grantToBlackholes trusts a host's accepted black holes, which never wait.
+func (t *trust) grantToBlackholes(id store.PrefixID) {
+	if !t.prefixes.IsHost(id) {
 		return
 	}
-	for rid, rt := range q.in.Routes(id) {
-		if q.in.Set(rt.Set()).IsBlackhole() && q.states.suspicious(rid) && !rt.Overruled() {
-			q.trust(id, rid, OnSight)
+	for rid, rt := range t.in.Routes(id) {
+		if t.in.Set(rt.Set()).IsBlackhole() && t.states.suspicious(rid) && !rt.Overruled() {
+			t.grant(id, rid, OnSight)
 		}
 	}
 }

@@ -47,13 +47,13 @@ func (q *Quarantine) Decide(id store.PrefixID) Outcome {
 	q.stats.count(state, family, -1)
 	q.memory.forgetExpired(id)
 	wasInDoubt, offered := !state.is(allTrusted), q.offer(id)
-	q.trustBlackholes(id)
+	q.trust.grantToBlackholes(id)
 	if q.warmUp.isGuided() {
-		q.reviewWarmUp(id)
+		q.trust.reviewWarmUp(id)
 	}
 
 	s := q.selectRoute(id)
-	for s.step == StepHeld && q.matureSubPrefix(&s) {
+	for s.step == StepHeld && q.trust.matureSubPrefix(&s) {
 		s = q.selectRoute(id)
 	}
 	q.record(id, &s)
@@ -115,8 +115,8 @@ func isInDoubt(rt *adjin.Route, set *adjin.Set, state routeState) bool {
 func (q *Quarantine) selectRoute(id store.PrefixID) (s selection) {
 	covered, underDefault := false, false
 	if q.states.dependsOnCover(id) {
-		s.view = q.viewOf(id)
-		q.promote(s.view)
+		s.view = q.view.of(id)
+		q.trust.promote(s.view)
 		trueRouteMayCome := q.converging && (s.view.formerCover != 0 || len(s.view.own) > 0)
 		covered, underDefault = s.view.cover != 0 || trueRouteMayCome, s.view.providersDefault() != 0
 	}

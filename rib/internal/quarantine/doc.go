@@ -4,6 +4,7 @@
 // [Quarantine.Decide], in decide.go, is the whole procedure. The rules are in the
 // order of docs/quarantine.md:
 //
+//	changes.go    what a route keeps when it is replaced
 //	trust.go      how a route gains and loses trust
 //	view.go       the trusted paths of a prefix and its cover, and what is new against them
 //	memory.go     trusted paths that have left
@@ -18,11 +19,15 @@
 //	steer.go      detours for held sub-prefixes
 //	requests.go   detours across the borders of an AS
 //	internal.go   routes that come by iBGP, and our verdict for the other routers
-//	storm.go      events that wait during a mass hijack
+//	storm.go      events that are put off during a mass hijack or leak
 //	dasout.go     what goes into DAS_PATH
 //	dasin.go      received DAS paths, and parallel ageing
 //	own.go        the owner's alarm
+//	deadlines.go  when a wait ends
 //	save.go       trust across a restart
+//
+// A suspicious route, or a DAS path, "waits" until it is trusted. A prefix that has
+// such a route is "in doubt".
 //
 // fastpath.go has shortcuts to the result of Decide, and no rule of its own.
 package quarantine

@@ -51,8 +51,8 @@ func (q *Quarantine) Explain(id store.PrefixID) Explanation {
 	if !q.inDoubt.Has(id) {
 		return e
 	}
-	e.Reference = q.referenceOf(id)
-	v := q.viewOf(id)
+	e.Reference = q.trust.referenceOf(id)
+	v := q.view.of(id)
 	d := q.steering.detourOf(id)
 	e.view, e.Cover, e.Detour, e.DetourKind, e.Settled = v, v.cover, d.route, d.kind, v.settled != 0
 	if e.Cover == 0 && e.Step == StepHeld {

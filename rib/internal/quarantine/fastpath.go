@@ -26,7 +26,7 @@ func (q *Quarantine) fastPath(id store.PrefixID, rid adjin.RouteID) (o Outcome, 
 	case !ok:
 	case isJudged(set):
 		decided = set.Mark() == policy.MarkTrusted && !q.warmUp.isOn() && q.addTrusted(id, rid, wins, &o)
-	case q.trustsOnSight(from) || q.memory.contains(id, rt.Set()):
+	case q.trust.onSight(from) || q.memory.contains(id, rt.Set()):
 		decided = q.addTrusted(id, rid, wins, &o)
 	case !from.Peer().Internal && !from.Config().FirstDump:
 		decided = q.addHeld(id, rid, wins, &o)
@@ -39,18 +39,18 @@ func (q *Quarantine) fastPath(id store.PrefixID, rid adjin.RouteID) (o Outcome, 
 
 // beatsAdopted reports whether a route is better than the adopted one, which may
 // be 0. It fails where that takes more than these two routes to tell.
-func (q *Quarantine) beatsAdopted(state *prefixState, set *adjin.Set, inUse adjin.SetID) (wins, ok bool) {
+func (i *inputs) beatsAdopted(state *prefixState, set *adjin.Set, inUse adjin.SetID) (wins, ok bool) {
 	if inUse == 0 {
 		return true, true
 	}
-	best := q.in.Set(inUse)
-	if c, _ := q.best.BeforeMED(set, best); c != 0 {
+	best := i.in.Set(inUse)
+	if c, _ := i.best.BeforeMED(set, best); c != 0 {
 		return c < 0, true
 	}
-	if q.config.MaxPaths > 1 || set.MED > 0 || state.is(hasMED) {
+	if i.config.MaxPaths > 1 || set.MED > 0 || state.is(hasMED) {
 		return false, false
 	}
-	c, _ := q.best.AfterMED(set, best)
+	c, _ := i.best.AfterMED(set, best)
 	return c < 0, true
 }
 
@@ -103,7 +103,7 @@ func (q *Quarantine) addHeld(id store.PrefixID, rid adjin.RouteID, wins bool, o 
 	if o.Route != 0 && q.in.Resolution(q.in.Set(o.Route)).ByDefault {
 		return false // the new route may be adopted as a last resort
 	}
-	v := q.viewOf(id)
+	v := q.view.of(id)
 	if len(v.own) == 0 && (v.cover == 0 || o.Route != 0) {
 		return false // it may be a last resort, or competes with a black hole
 	}

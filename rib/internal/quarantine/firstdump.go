@@ -22,16 +22,16 @@ func (b *burst) extend(now store.Stamp) {
 	b.last = now
 }
 
-// trustsInDump reports whether a route of a first dump is trusted on sight. It is not
+// onSightInDump reports whether a route of a first dump is trusted on sight. It is not
 // if the prefix or its cover has a trusted path from anywhere but a dump under way.
 // Among such dumps, the first origin of a prefix is the trusted one. A table is full of
 // sub-prefixes with an origin of their own, so one that comes with its cover passes.
-func (q *Quarantine) trustsInDump(id store.PrefixID, set adjin.SetID) bool {
-	q.burst.extend(q.clock.Now())
-	v := q.viewOf(id)
-	settled := func(path adjin.SetID) bool { return !q.in.Source(path).Config().FirstDump }
+func (t *trust) onSightInDump(id store.PrefixID, set adjin.SetID) bool {
+	t.burst.extend(t.clock.Now())
+	v := t.view.of(id)
+	settled := func(path adjin.SetID) bool { return !t.in.Source(path).Config().FirstDump }
 	switch origin := v.originOf(set); {
-	case q.states.prefix(id).is(inOwnSpace), q.memory.has(id), slices.ContainsFunc(v.own, settled):
+	case t.states.prefix(id).is(inOwnSpace), t.memory.has(id), slices.ContainsFunc(v.own, settled):
 		return false
 	case len(v.own) > 0:
 		return v.hasOrigin(v.own, origin)
@@ -40,8 +40,8 @@ func (q *Quarantine) trustsInDump(id store.PrefixID, set adjin.SetID) bool {
 	case v.cover == 0, v.hasOrigin(v.ofCover, origin):
 		return true
 	}
-	for rid, rt := range q.in.Routes(v.cover) {
-		if q.states.route(rid).is(trusted) && rt.Since() >= q.burst.start {
+	for rid, rt := range t.in.Routes(v.cover) {
+		if t.states.route(rid).is(trusted) && rt.Since() >= t.burst.start {
 			return true
 		}
 	}

@@ -19,7 +19,7 @@ func isJudged(set *adjin.Set) bool {
 
 // bestInternal returns the one iBGP route that may be adopted, or 0. It is the one
 // that another make chooses by the preference that each was sent with.
-func (q *Quarantine) bestInternal(order []bestpath.Route) (best adjin.RouteID) {
+func (i *inputs) bestInternal(order []bestpath.Route) (best adjin.RouteID) {
 	rank := func(rt bestpath.Route) (rank int) {
 		switch rt.Mark() {
 		case policy.MarkKnownOrigin:
@@ -27,14 +27,14 @@ func (q *Quarantine) bestInternal(order []bestpath.Route) (best adjin.RouteID) {
 		case policy.MarkLastResort:
 			rank = 2
 		}
-		if q.in.Resolution(rt.Set).ByDefault {
+		if i.in.Resolution(rt.Set).ByDefault {
 			rank += 3
 		}
 		return rank
 	}
 	bestRank := 0
 	for _, rt := range order {
-		if q.isInternal(rt.SetID) && (best == 0 || rank(rt) < bestRank) {
+		if i.isInternal(rt.SetID) && (best == 0 || rank(rt) < bestRank) {
 			best, bestRank = rt.ID, rank(rt)
 		}
 	}
@@ -42,8 +42,8 @@ func (q *Quarantine) bestInternal(order []bestpath.Route) (best adjin.RouteID) {
 }
 
 // asInternal turns a candidate into that of an iBGP route.
-func (q *Quarantine) asInternal(c Candidate, rt bestpath.Route) Candidate {
-	if q.in.Route(rt.ID).Overruled() {
+func (i *inputs) asInternal(c Candidate, rt bestpath.Route) Candidate {
+	if i.in.Route(rt.ID).Overruled() {
 		c = Candidate{Newer: true, ByDefault: c.ByDefault} // taken only if there is no other
 	} else if isJudged(rt.Set) {
 		c = Candidate{Trusted: c.Trusted, OnPath: rt.Mark() == policy.MarkOnPath, KnownOrigin: rt.Mark() == policy.MarkKnownOrigin, ByDefault: c.ByDefault}

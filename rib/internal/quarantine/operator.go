@@ -39,7 +39,7 @@ func (q *Quarantine) Suspects(id store.PrefixID, neighbor netip.Addr) []Suspect 
 func (q *Quarantine) Release(id store.PrefixID, s Suspect) bool {
 	for rid, rt := range q.in.Routes(id) {
 		if q.states.waits(rid) && q.peerOf(rt.Set()).Address == s.Neighbor && q.in.Path(rt.Set()).SameHops(s.Path) {
-			q.trust(id, rid, ByOperator)
+			q.trust.grant(id, rid, ByOperator)
 			return true
 		}
 	}
@@ -61,7 +61,7 @@ func (q *Quarantine) Distrust(id store.PrefixID, match func(attrs.Path) bool) {
 			continue
 		}
 		if !isJudged(q.in.Set(rt.Set())) { // or else its border will say so
-			q.distrust(id, rid)
+			q.trust.revoke(id, rid)
 		}
 		q.states.change(id, rid, onPath, heldAgain) // the reference path may have been one of them
 	}

@@ -22,7 +22,7 @@ func (q *Quarantine) NeedFor(n *adjin.Neighbor, returning bool) Need {
 	switch {
 	case returning && q.in.NumFormers() > 0:
 		return NeedMemory
-	case q.trustsOnSight(n) || returning && n.Peer().Internal:
+	case q.trust.onSight(n) || returning && n.Peer().Internal:
 		return NeedAdopted
 	}
 	return q.view.need()

@@ -28,7 +28,6 @@ type Quarantine struct {
 	Storm       Storm
 
 	*inputs
-	catchUpOuter func(store.PrefixID)
 
 	states  states
 	inDoubt store.Bitmap // the prefixes whose fate depends on their cover
@@ -37,9 +36,9 @@ type Quarantine struct {
 
 	revisit    store.Bitmap // prefixes that the deciding of others has changed
 	warmUp     warmUp
-	burst      burst
 	converging bool
 
+	trust       trust
 	view        trustView
 	memory      memory
 	links       links
@@ -64,13 +63,13 @@ type Quarantine struct {
 // date, and may call Decide for them.
 func New(in *adjin.Table, prefixes *store.Prefixes, clock *store.Clock, catchUpOuter func(store.PrefixID)) *Quarantine {
 	shared := &inputs{clock: clock, prefixes: prefixes, in: in, best: bestpath.Process{In: in}}
-	q := &Quarantine{inputs: shared, catchUpOuter: catchUpOuter}
+	q := &Quarantine{inputs: shared}
 	q.Storm = Storm{ReportedAtOnce: stormArrivals, due: store.Never}
 	q.warmUp = warmUp{inputs: shared}
 	q.states = states{inputs: shared, byPrefix: store.NewField[prefixState](prefixes)}
 	q.links = links{inputs: shared, inDoubt: &q.inDoubt, sweep: store.Never}
 	q.memory = memory{inputs: shared, states: &q.states, links: &q.links, revisit: &q.revisit}
-	q.view = trustView{inputs: shared, states: &q.states, memory: &q.memory, links: &q.links, lastResorts: &q.lastResorts}
+	q.view = trustView{inputs: shared, states: &q.states, memory: &q.memory, links: &q.links, lastResorts: &q.lastResorts, catchUpOuter: catchUpOuter}
 	q.deadlines = deadlines{Timers: store.NewTimers(q.deadlines.of), states: &q.states, memory: &q.memory}
 	q.lastResorts = lastResorts{inputs: shared, states: &q.states}
 	q.own = ownSpace{inputs: shared}
@@ -80,6 +79,8 @@ func New(in *adjin.Table, prefixes *store.Prefixes, clock *store.Clock, catchUpO
 	q.dasOut = offeredDAS{inputs: shared, states: &q.states, seed: maphash.MakeSeed()}
 	q.multipath = multipath{inputs: shared, states: &q.states}
 	q.steering = steering{inputs: shared, states: &q.states, revisit: &q.revisit, detours: map[store.PrefixID]detour{}}
+	q.trust = trust{inputs: shared, states: &q.states, memory: &q.memory, links: &q.links, view: &q.view, events: &q.events,
+		savedAges: &q.savedAges, warmUp: &q.warmUp}
 	q.watchers = watchers{inputs: shared, states: &q.states}
 	return q
 }

@@ -72,7 +72,7 @@ func (s *steering) prefers(own, received detour) bool {
 }
 
 // makeRoom reports whether a prefix may be offered, if that is wanted. One that
-// has to wait is decided again when another makes room.
+// finds no room is decided again when another makes room.
 func (s *steering) makeRoom(id store.PrefixID, wanted bool) (offered bool) {
 	wasOffered := s.offered.Has(id)
 	offered = wanted && (wasOffered || s.offered.Len() < MaxOffered)

@@ -10,19 +10,19 @@ import (
 // promoteByROA trusts the routes that arrive with a ROA, all at once, since their
 // origin is no longer new after the first. Each is reported, because an attacker
 // who has prepared for it can use an unused ROA this way.
-func (q *Quarantine) promoteByROA(v *trustView) (promoted bool) {
-	if q.validator == nil {
+func (t *trust) promoteByROA(v *trustView) (promoted bool) {
+	if t.validator == nil {
 		return false
 	}
 	var arrivals []adjin.RouteID
-	for rid, rt := range q.in.Routes(v.id) {
-		if q.states.waits(rid) && v.arrivesWithROA(rt.Set()) {
-			q.events.newOrigin(rid, v)
+	for rid, rt := range t.in.Routes(v.id) {
+		if t.states.waits(rid) && v.arrivesWithROA(rt.Set()) {
+			t.events.newOrigin(rid, v)
 			arrivals = append(arrivals, rid)
 		}
 	}
 	for _, rid := range arrivals {
-		q.trust(v.id, rid, ValidROA)
+		t.grant(v.id, rid, ValidROA)
 		v.readOwn()
 	}
 	return len(arrivals) > 0

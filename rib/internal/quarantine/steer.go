@@ -55,7 +55,7 @@ type steering struct {
 	states  *states
 	detours map[store.PrefixID]detour
 	// The prefixes whose detour or request the other routers are told, and those
-	// that wait for room among them.
+	// that have found no room among them.
 	offered, unoffered store.Bitmap
 	revisit            *store.Bitmap
 	order              []bestpath.Route

@@ -8,7 +8,7 @@ import (
 
 const (
 	stormArrivals = 1024
-	// The events that wait are raised after a lull of StormLull, or else after StormDelay.
+	// The events that are put off are raised after a lull of StormLull, or else after StormDelay.
 	StormLull  = 100 * time.Millisecond
 	StormDelay = 2 * time.Second
 )
@@ -83,7 +83,7 @@ func (s *Storm) Sent(id store.PrefixID, now store.Stamp) {
 	}
 }
 
-// Unreported returns the prefixes whose events are waiting. The caller must not
+// Unreported returns the prefixes whose events have been put off. The caller must not
 // change the set.
 func (s *Storm) Unreported() *store.Bitmap { return &s.unreported }
 

@@ -13,10 +13,11 @@ import (
 // and of its cover. It tells what is new about a route.
 type trustView struct {
 	*inputs
-	states      *states
-	memory      *memory
-	links       *links
-	lastResorts *lastResorts
+	states       *states
+	memory       *memory
+	links        *links
+	lastResorts  *lastResorts
+	catchUpOuter func(store.PrefixID)
 
 	id           store.PrefixID
 	outer        []store.PrefixID // see around
@@ -29,25 +30,25 @@ type trustView struct {
 	first    policy.Component
 	firstFor adjin.SetID
 
-	// The last route that was looked at, collapsed and unpacked.
-	hops        []attrs.Hop
-	hopsFor     attrs.Set
-	tail        int // see linksInOwn
-	tailIn      attrs.Set
-	unpacked    attrs.Attributes
-	unpackedFor attrs.Set
+	// The last route that was looked at, collapsed.
+	hops    []attrs.Hop
+	hopsFor attrs.Set
+	tail    int // see linksInOwn
+	tailIn  attrs.Set
+
+	unpacked [16]unpacked // by neighbour
 }
 
-// viewOf returns the view for a prefix. It is good until the next call. It may
-// have the prefixes around this one decided, so call it before using anything
-// else that is reused from one prefix to the next.
-func (q *Quarantine) viewOf(id store.PrefixID) *trustView {
-	if !q.states.prefix(id).is(inOwnSpace) {
-		q.catchUpOuter(id)
+// of takes a prefix in hand, until the next call. It may have the prefixes around
+// this one decided, so call it before using anything else that is reused from one
+// prefix to the next.
+func (v *trustView) of(id store.PrefixID) *trustView {
+	if !v.states.prefix(id).is(inOwnSpace) {
+		v.catchUpOuter(id)
 	}
-	q.view.start(id)
-	q.view.findCover()
-	return &q.view
+	v.start(id)
+	v.findCover()
+	return v
 }
 
 // start takes a prefix in hand, as yet without its cover.
@@ -131,11 +132,24 @@ func (v *trustView) vouched(id adjin.SetID, c policy.Component) bool {
 	if len(v.config.Defences) == 0 {
 		return false
 	}
-	if set := v.in.Set(id).Attributes; set != v.unpackedFor {
-		v.unpackedFor = set
-		set.Unpack(&v.unpacked)
+	return v.anyVouches(policy.Route{Prefix: v.prefixes.Prefix(v.id), From: v.peerOf(id), Attributes: v.unpack(id)}, c)
+}
+
+// unpacked is an attribute set that was unpacked lately.
+type unpacked struct {
+	id  adjin.SetID
+	set attrs.Set // since an ID is used again
+	attrs.Attributes
+}
+
+// unpack keeps several, as the routes of one prefix mostly come again with the next.
+func (v *trustView) unpack(id adjin.SetID) *attrs.Attributes {
+	u, set := &v.unpacked[int(v.in.Set(id).Neighbor)%len(v.unpacked)], v.in.Set(id).Attributes
+	if u.id != id || u.set != set {
+		u.id, u.set = id, set
+		set.Unpack(&u.Attributes)
 	}
-	return v.anyVouches(policy.Route{Prefix: v.prefixes.Prefix(v.id), From: v.peerOf(id), Attributes: &v.unpacked}, c)
+	return &u.Attributes
 }
 
 func (i *inputs) anyVouches(rt policy.Route, c policy.Component) bool {

@@ -42,28 +42,28 @@ func (q *Quarantine) SessionUp() {
 
 // reviewWarmUp takes back the trust of the routes that compete with those of
 // another border, whichever came first, and gives it to those that do not.
-func (q *Quarantine) reviewWarmUp(id store.PrefixID) {
-	cover := q.viewOf(id).cover
-	for rid, rt := range q.in.Routes(id) {
-		state := q.states.route(rid)
-		if !rt.Accepted() || rt.Overruled() || isJudged(q.in.Set(rt.Set())) || q.exempt(q.in.Source(rt.Set())) {
+func (t *trust) reviewWarmUp(id store.PrefixID) {
+	cover := t.view.of(id).cover
+	for rid, rt := range t.in.Routes(id) {
+		state := t.states.route(rid)
+		if !rt.Accepted() || rt.Overruled() || isJudged(t.in.Set(rt.Set())) || t.exempt(t.in.Source(rt.Set())) {
 			continue
 		}
-		switch competes := q.competes(id, cover, q.in.Set(rt.Set())); {
+		switch competes := t.competes(id, cover, t.in.Set(rt.Set())); {
 		case competes && state.is(trustedInWarmUp):
-			q.distrust(id, rid)
+			t.revoke(id, rid)
 		case !competes && !state.is(trusted):
-			q.trustOnSight(id, rid)
+			t.grantOnSight(id, rid)
 		}
 	}
 }
 
 // competes reports whether a route would take traffic from one that guides warm-up,
 // or has another origin.
-func (q *Quarantine) competes(id, cover store.PrefixID, set *adjin.Set) bool {
-	if rid := q.states.find(id, guidesWarmUp); rid != 0 {
-		guide := q.in.Set(q.in.Route(rid).Set())
-		return guide.OriginAS != set.OriginAS || q.beats(set, guide)
+func (t *trust) competes(id, cover store.PrefixID, set *adjin.Set) bool {
+	if rid := t.states.find(id, guidesWarmUp); rid != 0 {
+		guide := t.in.Set(t.in.Route(rid).Set())
+		return guide.OriginAS != set.OriginAS || t.beats(set, guide)
 	}
-	return cover != 0 && q.states.find(cover, guidesWarmUp) != 0
+	return cover != 0 && t.states.find(cover, guidesWarmUp) != 0
 }

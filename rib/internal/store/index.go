@@ -14,7 +14,7 @@ const leafSize = 127
 
 // A leaf has endKey in its unused slots, so that every search takes the same steps.
 type leaf struct {
-	n int
+	n    int
 	keys [leafSize]key
 	ids  [leafSize]PrefixID
 }

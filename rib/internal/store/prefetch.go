@@ -31,6 +31,14 @@ func (t *Timers) Prefetch(ids []PrefixID) (sum Loaded) {
 	return sum
 }
 
+// Prefetch loads where a hash is looked for.
+func (t *HashTable[ID]) Prefetch(hash uint64) Loaded {
+	if s := &t.shards[hash%hashShards]; s.used > 0 {
+		return Loaded(s.slots[s.home(uint32(hash>>32))].hash)
+	}
+	return 0
+}
+
 // Stretch is the part of a Bitmap that its reader has last prefetched.
 type Stretch struct {
 	first, last PrefixID
