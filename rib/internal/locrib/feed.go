@@ -42,6 +42,7 @@ func (t *Table) NewFeed(config FeedConfig) *Feed {
 
 func (f *Feed) apply(config FeedConfig) {
 	f.config, f.wake = config, config.Wake
+	f.table.forgetAudiences()
 	f.usesValidity = config.Export != nil && config.Export.UsesValidity()
 }
 
@@ -58,6 +59,7 @@ func (f *Feed) Configure(config FeedConfig) {
 // Close ends the feed.
 func (f *Feed) Close() {
 	f.table.feeds = slices.DeleteFunc(f.table.feeds, func(other *Feed) bool { return other == f })
+	f.table.forgetAudiences()
 	f.close()
 }
 

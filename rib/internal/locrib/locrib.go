@@ -48,6 +48,7 @@ type Table struct {
 	leftToKernel store.Bitmap
 
 	feeds      []*Feed
+	audiences  [16]audience // by neighbour
 	forwarding *Forwarding
 	exporter   exporter
 	loaded     store.Loaded
@@ -87,11 +88,11 @@ func (t *Table) Install(id store.PrefixID, o *quarantine.Outcome) {
 	}
 	if *route != o.Route || o.InternalOnly != t.internalOnly.Has(id) {
 		t.internalOnly.Set(id, o.InternalOnly)
+		t.markChanged(id, *route, o.Route)
 		t.in.Assign(route, o.Route)
 		if t.announced.Size() > 0 {
 			t.markAnnouncedInside(id)
 		}
-		t.markChanged(id, o.Route)
 	}
 	if o.DAS != t.das.Get(id) {
 		t.setDAS(id, o.DAS)
@@ -101,19 +102,52 @@ func (t *Table) Install(id store.PrefixID, o *quarantine.Outcome) {
 	}
 }
 
-// markChanged marks a prefix for the feeds that may be sent its new route, or have been sent something.
-func (t *Table) markChanged(id store.PrefixID, route adjin.SetID) {
-	family, hasDAS := t.prefixes.Family(id), t.hasDAS(id)
-	var from *adjin.Neighbor
-	if route != 0 {
-		from = t.in.Source(route)
+// markChanged marks a prefix for the feeds that may have been sent its old route or
+// its DAS paths, or may be sent its new route.
+func (t *Table) markChanged(id store.PrefixID, old, route adjin.SetID) {
+	family := t.prefixes.Family(id)
+	if t.hasDAS(id) {
+		t.markForFeeds(id)
+		return
 	}
-	for _, f := range t.feeds {
-		if f.families[family] && (from != nil && f.takesFrom(from) || hasDAS || f.sent.Has(id)) {
+	for _, f := range t.audienceOf(route) {
+		if f.families[family] {
+			f.mark(id)
+		}
+	}
+	for _, f := range t.audienceOf(old) {
+		if f.sent.Has(id) {
 			f.mark(id)
 		}
 	}
 }
+
+// An audience is the feeds that may be sent one neighbour's routes. At an exchange
+// that is few of many, and too costly to work out for each route.
+type audience struct {
+	of    *adjin.Neighbor
+	feeds []*Feed
+}
+
+func (t *Table) audienceOf(route adjin.SetID) []*Feed {
+	if route == 0 {
+		return nil
+	}
+	from := t.in.Source(route)
+	a := &t.audiences[int(from.ID())%len(t.audiences)]
+	if a.of != from {
+		a.of, a.feeds = from, a.feeds[:0]
+		for _, f := range t.feeds {
+			if f.takesFrom(from) {
+				a.feeds = append(a.feeds, f)
+			}
+		}
+	}
+	return a.feeds
+}
+
+// forgetAudiences follows any change to a feed or a source.
+func (t *Table) forgetAudiences() { clear(t.audiences[:]) }
 
 func (t *Table) offerChanged(id store.PrefixID) {
 	for _, f := range t.feeds {
@@ -163,6 +197,7 @@ func (t *Table) Reimported(id store.PrefixID) {
 // SourceChanged has a neighbour's routes exported again, since export policy
 // depends on who the source is.
 func (t *Table) SourceChanged(n *adjin.Neighbor) {
+	t.forgetAudiences()
 	for _, f := range t.feeds {
 		f.resend(n.Prefixes())
 	}

@@ -16,9 +16,7 @@ func (t *Prefixes) Prefetch(ids []PrefixID) (sum Loaded) {
 // Prefetch loads the bits of some prefixes.
 func (b *Bitmap) Prefetch(ids []PrefixID) (sum Loaded) {
 	for _, id := range ids {
-		if w := int(id / 64); w < len(b.words) {
-			sum += Loaded(b.words[w])
-		}
+		sum += Loaded(b.words.Get(uint32(id / 64)))
 	}
 	return sum
 }

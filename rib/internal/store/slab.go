@@ -78,11 +78,15 @@ func (c *Column[ID, T]) Get(id ID) (value T) {
 // At returns the place of the value, after making room for it.
 func (c *Column[ID, T]) At(id ID) *T {
 	i := int(id >> chunkBits)
+	if i >= len(c.chunks) || c.chunks[i] == nil {
+		c.addChunk(i)
+	}
+	return within(c.chunks[i], uint32(id))
+}
+
+func (c *Column[ID, T]) addChunk(i int) {
 	for i >= len(c.chunks) {
 		c.chunks = append(c.chunks, nil)
 	}
-	if c.chunks[i] == nil {
-		c.chunks[i] = new([chunkSize]T)
-	}
-	return within(c.chunks[i], uint32(id))
+	c.chunks[i] = new([chunkSize]T)
 }

@@ -79,7 +79,7 @@ func (t *Timers) Next() PrefixID {
 // AddTo adds every prefix that has a deadline to a set.
 func (t *Timers) AddTo(set *Bitmap) {
 	for _, id := range t.heap[1:] {
-		start := int(id) * blockSize
+		start := uint32(id) * blockSize
 		set.addWord(start/64, uint64(t.blocks.Get(id).timed)<<(start%64))
 	}
 }
