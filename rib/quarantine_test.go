@@ -111,6 +111,17 @@ func TestMonitorMode(t *testing.T) {
 	expect(t, "kernel when monitoring again", r.via(p)+r.via(sub), "XB")
 }
 
+func TestMonitorModeClaimsNoDetour(t *testing.T) {
+	r := warm(t, "BD", "BCO", "DCO")
+	r.hear(sub, "BX")
+	r.Deny(sub, asX)
+	r.net.converge()
+	expect(t, "steered when enforcing", r.Inspect(sub).Steered != nil, true)
+	r.change(func(c *Config) { c.Mode = Monitor })
+	expect(t, "kernel", r.via(sub), "")
+	expect(t, "said to be steered", r.Inspect(sub).Steered != nil, false)
+}
+
 func TestDASPathFollowsExportPolicy(t *testing.T) {
 	r := newRouter(t, "BDEX")
 	r.treat(asB, policy.Customer, 100)

@@ -55,6 +55,11 @@ func (q *Quarantine) Explain(id store.PrefixID) Explanation {
 	v := q.view.of(id)
 	d := q.steering.detourOf(id)
 	e.view, e.Cover, e.Detour, e.DetourKind, e.Settled = v, v.cover, d.route, d.kind, v.settled != 0
+	// Monitor mode steers nothing. With no route in use either, the detour would be
+	// read as where the traffic goes, and not as what enforcing would do.
+	if e.Step == NoRoute && q.config.Mode != Enforce {
+		e.Detour, e.DetourKind = 0, NoDetour
+	}
 	if e.Cover == 0 && e.Step == StepHeld {
 		e.Cover = v.providersDefault()
 	}
