@@ -54,7 +54,7 @@ linters:
             - {pkg: dbgp/bgpd/internal/offline}
             - {pkg: dbgp/bgpd/internal/cli}
           # A feature's own sub-packages.
-          allow: [dbgp/bgpd/internal/feature/alerts/, dbgp/bgpd/internal/feature/mrt/, dbgp/bgpd/internal/feature/protect/, dbgp/bgpd/internal/feature/rislive/, dbgp/bgpd/internal/feature/traceback/]
+          allow: [dbgp/bgpd/internal/feature/alerts/, dbgp/bgpd/internal/feature/bmpin/, dbgp/bgpd/internal/feature/mrt/, dbgp/bgpd/internal/feature/protect/, dbgp/bgpd/internal/feature/rislive/, dbgp/bgpd/internal/feature/traceback/]
         bgpd-offline:
           files: ["**/bgpd/internal/offline/**"]
           deny: [{pkg: dbgp/bgpd/internal/cli}]

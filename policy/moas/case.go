@@ -57,6 +57,7 @@ type Claim struct {
 	DAS      bool // seen only as a DAS path, which has no list of its own
 	Trusted  bool // a trusted route has this origin
 	InUse    bool
+	Router   netip.Addr // the monitored router whose peer Neighbor is
 }
 
 func (c Claim) same(other Claim) bool {

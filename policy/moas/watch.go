@@ -37,7 +37,7 @@ func (d *Defence) gather(candidates []policy.Candidate) (claims []Claim, trusted
 			if c.DAS != das {
 				continue
 			}
-			claim := Claim{Origin: d.originOf(c.Path), Neighbor: c.From.Address, Path: c.Path, DAS: das, InUse: c.InUse && !das}
+			claim := Claim{Origin: d.originOf(c.Path), Neighbor: c.From.Address, Router: c.From.Router, Path: c.Path, DAS: das, InUse: c.InUse && !das}
 			if !das {
 				if c.Set.Unpack(&d.unpacked); d.hasList(&d.unpacked) {
 					claim.List = d.unpacked.MOASList(d.config.Value)

@@ -20,6 +20,7 @@ var workloads = []workload{
 	{"two-borders", "2 routers with a full table each and iBGP, until both have converged, and again after one feed drops", twoBorders},
 	{"kernel", "two-feeds, until the kernel holds them too", fullTables(setup{sources: 2, sinks: 1, kernel: true})},
 	{"ten-feeds", "10 full tables in", fullTables(setup{sources: 10, sinks: 1})},
+	{"station", "4 routers report 2 full tables each to a BMP station, against the same 8 tables over BGP", station},
 	{"fan-out", "1 full table in, out to 50 neighbours", fullTables(setup{sources: 1, sinks: 50})},
 	{"feed-drops", "1 of 2 full feeds drops, until the kernel is right again", feedDrops},
 	{"feed-returns", "after warm-up, a feed that dropped comes back, until its routes are downstream", feedReturns},

@@ -3,6 +3,7 @@ package lab
 import (
 	"fmt"
 	"path/filepath"
+	"strings"
 )
 
 // FRR is FRRouting's bgpd on a host.
@@ -15,11 +16,15 @@ type FRR struct {
 }
 
 // StartFRR runs bgpd alone, so that no route reaches the kernel, and waits
-// until it takes commands.
+// until it takes commands. A config with bmp targets gets the module for them.
 func StartFRR(h *Host, config string) *FRR {
 	h.t.Helper()
 	f := &FRR{Host: h, dir: TempDir(h.t)}
-	f.Process = f.start("bgpd", config, "--no_zebra")
+	args := []string{"--no_zebra"}
+	if strings.Contains(config, "bmp targets") {
+		args = append(args, "-M", "bmp")
+	}
+	f.Process = f.start("bgpd", config, args...)
 	return f
 }
 

@@ -70,10 +70,11 @@ refresh  ask for the neighbor's routes again, and send it ours again`,
 			return usagef("only disable and reset send a message")
 		}
 		var err error
-		in.Neighbor, err = findNeighbor(cmd, args[0])
+		id, err := findNeighbor(cmd, args[0])
 		if err != nil {
 			return err
 		}
+		in.Neighbor = id.Address
 		out, err := control.Post[control.NeighborAction](cmd.Context(), client(cmd), "/v1/neighbor-action", in)
 		if err != nil {
 			return err

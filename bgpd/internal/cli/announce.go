@@ -42,7 +42,7 @@ decision is on disk when the command returns, and 'dbgpd undo' reverses it.`,
 			if err != nil {
 				return err
 			}
-			in.To = append(in.To, neighbor)
+			in.To = append(in.To, neighbor.Address)
 		}
 		if cmd.Flags().Changed("for") {
 			wait, err := config.ParseDuration(*duration)
@@ -71,9 +71,9 @@ func printAnnounced(w io.Writer, out control.Announced) error {
 	_, err := fmt.Fprintf(w, "announced %s%s (decision %d)\n", out.Prefix, until, out.Decision)
 	for _, n := range out.Neighbors {
 		if n.Sent {
-			fmt.Fprintf(w, "  sent to %s\n", n.Neighbor)
+			fmt.Fprintf(w, "  sent to %s\n", n.Who())
 		} else {
-			fmt.Fprintf(w, "  not sent to %s: %s\n", n.Neighbor, n.Why)
+			fmt.Fprintf(w, "  not sent to %s: %s\n", n.Who(), n.Why)
 		}
 	}
 	for _, warning := range out.Warnings {

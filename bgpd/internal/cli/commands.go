@@ -47,7 +47,7 @@ func showCommand() *cobra.Command {
 		showDenialsCommand(),
 		showDecisionsCommand(),
 	)
-	show.AddCommand(showBMPCommand(), showMRTCommand(), showRISLiveCommand())
+	show.AddCommand(showBMPCommand(), showRoutersCommand(), showMRTCommand(), showRISLiveCommand())
 	show.AddCommand(showProtectCommand(), showTracebackCommand())
 	show.AddCommand(showRPKICommand(), showMOASCommand(), showPathEndCommand())
 	show.AddCommand(showKernelCommand(), showBFDCommand())

@@ -62,10 +62,11 @@ The decision is on disk when the command returns.`,
 			return err
 		}
 		if cmd.Flags().Changed("neighbor") {
-			in.Neighbor, err = view.ParseAddress(*neighbor)
+			id, err := view.ParseNeighbor(*neighbor)
 			if err != nil {
 				return usageError{err}
 			}
+			in.Neighbor, in.Router = id.Address, id.Router
 		}
 		if (in.Incident != 0) == (in.Prefix.IsValid() || in.Neighbor.IsValid()) {
 			return usagef("name an incident, or else a prefix, a neighbor or both")

@@ -44,11 +44,16 @@ func printExplanation(w io.Writer, e view.Explanation) error {
 	t := term.NewTable(w)
 	t.Row("Prefix", e.Prefix)
 	t.Row("Decision", e.Decision)
-	if e.Mode == "monitor" {
-		t.Row("Mode", "monitor: traffic and announcements follow plain BGP")
+	if e.NotProtected != "" {
+		t.Row("Mode", "monitor; "+e.NotProtected)
+		t.Row("BGP's best", trafficText(e.Prefix, e.Traffic))
+	} else {
+		if e.Mode == "monitor" {
+			t.Row("Mode", "monitor: traffic and announcements follow plain BGP")
+		}
+		t.Row("Traffic", trafficText(e.Prefix, e.Traffic))
+		t.Row("Kernel", kernelText(e.Kernel))
 	}
-	t.Row("Traffic", trafficText(e.Prefix, e.Traffic))
-	t.Row("Kernel", kernelText(e.Kernel))
 	rowIfSet(t, "Cover", unlessZero(e.Cover))
 	rowIfSet(t, "Reference", e.Reference.String())
 	for _, m := range e.Remembered {
@@ -57,7 +62,8 @@ func printExplanation(w io.Writer, e view.Explanation) error {
 	rowIfSet(t, "DAS_PATH", joined(e.DASPaths, "; "))
 	for i, c := range e.Candidates {
 		t.Row()
-		t.Row(fmt.Sprint("Route ", i+1), fmt.Sprintf("from %s: %s", named(c.NeighborName, c.Neighbor), c.State))
+		t.Row(fmt.Sprint("Route ", i+1), fmt.Sprintf("from %s: %s", c.Who(), c.State))
+		rowIfSet(t, "  router", unlessZero(c.Router))
 		t.Row("  why", c.Outcome)
 		if c.JudgedBy.IsValid() {
 			t.Row("  judged by", fmt.Sprintf("router %s: %s", c.JudgedBy, c.Verdict))
@@ -111,7 +117,7 @@ func exportRows(t *term.Table, e *view.Export) {
 	if e.Pending {
 		verdict += "; a change is still to be written"
 	}
-	t.Row("To", fmt.Sprintf("%s: %s", e.Neighbor, verdict))
+	t.Row("To", fmt.Sprintf("%s: %s", e.Who(), verdict))
 	t.Row("  rule", e.Rule)
 	if e.Route != nil {
 		attributeRows(t, *e.Route)

@@ -77,7 +77,10 @@ func printIncident(w io.Writer, inc alerts.Answered) error {
 	for _, d := range inc.Decisions {
 		t.Row("Decision", d)
 	}
-	rowIfSet(t, "Neighbors", joined(inc.Neighbors, ", "))
+	rowIfSet(t, "Neighbors", strings.Join(inc.NeighborNames, ", "))
+	for _, r := range inc.Advice {
+		t.Row("Router", routerTitle(r.Name, r.Address.String(), r.Make))
+	}
 	for _, as := range slices.Sorted(maps.Keys(inc.Names)) {
 		t.Row(fmt.Sprintf("AS%d", as), inc.Names[as])
 	}
@@ -87,7 +90,7 @@ func printIncident(w io.Writer, inc alerts.Answered) error {
 	}
 	t = term.NewTable(w, "PREFIX", "NEIGHBOR", "PATH", "TRUSTED PATH", "KIND", "TIMES", "NOW", "REASON")
 	for _, ev := range inc.Evidence {
-		from := unlessZero(ev.Neighbor)
+		from := named(ev.NeighborName, ev.Neighbor)
 		if ev.VantagePoints > 0 {
 			from = term.Count(ev.VantagePoints, "vantage point")
 		}
@@ -96,7 +99,10 @@ func printIncident(w io.Writer, inc alerts.Answered) error {
 		}
 		t.Row(unlessZero(ev.Prefix), from, ev.Path, ev.TrustedPath, ev.Kind, ev.Count, evidenceState(&ev), cmp.Or(ev.Detail, ev.Reason))
 	}
-	return t.Flush()
+	if err := t.Flush(); err != nil {
+		return err
+	}
+	return printAdvice(w, inc.ID, inc.Advice)
 }
 
 func evidenceState(ev *incident.Evidence) string {
@@ -141,7 +147,7 @@ that cannot keep up is told how many it missed.`,
 func eventLine(e events.Event) string {
 	line := fmt.Sprintf("%s  %-15s", clockTime(e.Time), e.Kind)
 	for _, part := range [][2]string{
-		{"", unlessZero(e.Prefix)}, {"neighbor ", unlessZero(e.Neighbor)}, {"border ", unlessZero(e.Border)}, {"path ", e.Path.String()}, {"", e.Reason},
+		{"", unlessZero(e.Prefix)}, {"neighbor ", named(e.NeighborName, e.Neighbor)}, {"router ", unlessZero(e.Router)}, {"border ", unlessZero(e.Border)}, {"path ", e.Path.String()}, {"", e.Reason},
 		{"incident ", unlessZero(e.Incident)}, {"", unlessZero(e.Rank)}, {"events: ", unlessZero(e.Missed)},
 		{"vantage points: ", unlessZero(e.VantagePoints)}, {"", e.Detail},
 	} {

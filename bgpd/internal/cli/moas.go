@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"net/url"
 	"strconv"
@@ -49,10 +50,7 @@ func moasRows(table *term.Table, c moas.Case) {
 		case c.DNSError != "":
 			finding = "DNS: " + c.DNSError
 		}
-		neighbor := "local"
-		if claim.Neighbor.IsValid() {
-			neighbor = claim.Neighbor.String()
-		}
+		neighbor := cmp.Or(named(claim.NeighborName, claim.Neighbor), "local")
 		table.Row(c.Prefix, c.State, origin, joinASNs(claim.List), route, neighbor, finding)
 	}
 }

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"net/netip"
 	"strings"
 
@@ -9,6 +10,7 @@ import (
 
 	"dbgp/bgpd/internal/core/config"
 	"dbgp/bgpd/internal/core/control"
+	"dbgp/bgpd/internal/core/host"
 	"dbgp/bgpd/internal/core/view"
 )
 
@@ -30,28 +32,29 @@ func resolveNeighborFlags(cmd *cobra.Command) (err error) {
 		if _, marked := flag.Annotations[takesNeighbor]; !marked || err != nil {
 			return
 		}
-		var address netip.Addr
-		address, err = findNeighbor(cmd, flag.Value.String())
+		var id host.NeighborID
+		id, err = findNeighbor(cmd, flag.Value.String())
 		if err == nil {
-			err = flag.Value.Set(address.String())
+			err = flag.Value.Set(id.String())
 		}
 	})
 	return err
 }
 
 // findNeighbor reads an address, or asks the daemon whose name this is.
-func findNeighbor(cmd *cobra.Command, typed string) (found netip.Addr, err error) {
+func findNeighbor(cmd *cobra.Command, typed string) (host.NeighborID, error) {
 	typed = strings.TrimSpace(typed)
-	if !config.IsNeighborName(typed) {
-		found, err = view.ParseAddress(typed)
-		if err != nil {
-			return found, usageError{err}
-		}
+	found, err := view.ParseNeighbor(typed)
+	switch {
+	case err == nil:
 		return found, nil
+	case !config.IsNeighborName(typed) && !strings.Contains(typed, "@"):
+		return found, usageError{err}
 	}
+	found = host.NeighborID{}
 	err = control.Each(cmd.Context(), client(cmd), "/v1/neighbors", nil, func(n view.Neighbor) error {
 		if strings.EqualFold(n.Name, typed) {
-			found = n.Address
+			found = host.NeighborID{Address: n.Address, Router: n.Router}
 		}
 		return nil
 	})
@@ -61,10 +64,5 @@ func findNeighbor(cmd *cobra.Command, typed string) (found netip.Addr, err error
 	return found, err
 }
 
-// named gives a neighbour's name if it has one, and otherwise its address.
-func named(name string, neighbor netip.Addr) string {
-	if name != "" {
-		return name
-	}
-	return source(neighbor)
-}
+// named gives a neighbour's name if it has one, and otherwise its address, or "" if there is none.
+func named(name string, neighbor netip.Addr) string { return cmp.Or(name, unlessZero(neighbor)) }

@@ -90,7 +90,9 @@ func tense(dryRun bool, done, wouldDo string) string {
 
 func (r report) print(w io.Writer) error {
 	lines := append([]string{r.headline}, r.details...)
-	if r.Decision != nil {
+	if r.NotProtected != "" {
+		lines = append(lines, "no router is changed, and "+r.NotProtected)
+	} else if r.Decision != nil {
 		lines = append(lines, r.trafficLines()...)
 	}
 	for _, warning := range r.Warnings {

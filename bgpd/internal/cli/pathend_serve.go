@@ -20,6 +20,7 @@ import (
 	"dbgp/attrs"
 	"dbgp/bgpd/internal/core/config"
 	"dbgp/bgpd/internal/core/state"
+	"dbgp/bgpd/internal/util/hostnet"
 	"dbgp/bgpd/internal/util/term"
 	"dbgp/policy/pathend"
 	"dbgp/policy/rpki"
@@ -136,7 +137,7 @@ func (f *repositoryFlags) listener(logOutput io.Writer) (listener net.Listener, 
 	if address, notLiteral := netip.ParseAddrPort(f.listen); notLiteral == nil {
 		log := logrus.New()
 		log.SetOutput(logOutput)
-		listener, err = listenHTTP(address, log)
+		listener, err = hostnet.ListenOnAny(address, log)
 	} else {
 		listener, err = net.Listen("tcp", f.listen)
 	}

@@ -87,6 +87,9 @@ func routeRow(t *term.Table, r view.Route) {
 	if r.Discarded {
 		notes = append(notes, "discarded")
 	}
+	if r.Router.IsValid() && (r.State == view.Quarantined || r.State == view.Rejected) {
+		notes = append(notes, "on this station only: traffic is not protected")
+	}
 	if r.Stale {
 		notes = append(notes, "stale")
 	}
@@ -99,7 +102,7 @@ func routeRow(t *term.Table, r view.Route) {
 	if len(r.DASPaths) > 0 {
 		notes = append(notes, "DAS "+joined(r.DASPaths, ", "))
 	}
-	t.Row(r.Prefix, state, named(r.NeighborName, r.Neighbor), unlessZero(r.NextHop), unlessNil(r.LocalPref), unlessNil(r.MED), r.Path, strings.Join(notes, "; "))
+	t.Row(r.Prefix, state, r.Who(), unlessZero(r.NextHop), unlessNil(r.LocalPref), unlessNil(r.MED), r.Path, strings.Join(notes, "; "))
 }
 
 func showQuarantineCommand() *cobra.Command {
@@ -129,6 +132,8 @@ func showQuarantineCommand() *cobra.Command {
 func holdRow(t *term.Table, r view.Route) {
 	traffic := trafficText(r.Prefix, r.Instead)
 	switch {
+	case r.Router.IsValid():
+		traffic = "wherever the router sends it: not protected"
 	case r.InUse && r.State == view.LastResort:
 		traffic = "this route, as a last resort"
 	case r.InUse:
@@ -140,5 +145,5 @@ func holdRow(t *term.Table, r view.Route) {
 	if r.Releases.IsZero() && r.JudgedBy.IsValid() {
 		left = "see " + r.JudgedBy.String()
 	}
-	t.Row(r.Prefix, named(r.NeighborName, r.Neighbor), r.Path, joined(r.New, ", "), left, unlessZero(r.Incident), traffic)
+	t.Row(r.Prefix, r.Who(), r.Path, joined(r.New, ", "), left, unlessZero(r.Incident), traffic)
 }

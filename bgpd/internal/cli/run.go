@@ -7,13 +7,11 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"net/netip"
 	"os"
 	"os/signal"
 	"strings"
 	"syscall"
 
-	"github.com/sirupsen/logrus"
 	"github.com/spf13/cobra"
 
 	"dbgp/bgpd/internal/core/api"
@@ -91,7 +89,7 @@ func run(ctx context.Context, logOutput io.Writer, options daemon.Options) error
 	defer socket.Close()
 	var page net.Listener
 	if cfg.HTTP.Listen.IsValid() {
-		page, err = listenHTTP(cfg.HTTP.Listen, options.Log)
+		page, err = hostnet.ListenOnAny(cfg.HTTP.Listen, options.Log)
 		if err != nil {
 			return fmt.Errorf("http.listen: %w", err)
 		}
@@ -124,14 +122,6 @@ func run(ctx context.Context, logOutput io.Writer, options daemon.Options) error
 	}
 }
 
-// listenHTTP listens on an address that the host need not have yet.
-func listenHTTP(address netip.AddrPort, log logrus.FieldLogger) (net.Listener, error) {
-	if address.Addr().IsUnspecified() {
-		return net.Listen("tcp", address.String()) // one socket for both families
-	}
-	return hostnet.Listen(address, log, nil)
-}
-
 type checkResult struct {
 	Config    string   `json:"config"`
 	Valid     bool     `json:"valid"`
@@ -161,6 +151,9 @@ func checkCommand() *cobra.Command {
 		result.Valid, result.Neighbors = true, len(cfg.Neighbors)+len(cfg.DynamicNeighbors)
 		result.Warnings = append(result.Warnings, cfg.Warnings...)
 		warn(cmd, cfg.Warnings)
+		if cfg.IsStation() {
+			return say(cmd, result, "%s is valid: AS%d, a BMP station on %s, which does not protect traffic", *path, cfg.ASN, cfg.BMPIn.Listen)
+		}
 		return say(cmd, result, "%s is valid: AS%d, %s", *path, cfg.ASN, term.Count(result.Neighbors, "neighbor"))
 	}
 	return cmd

@@ -30,12 +30,19 @@ func showSummaryCommand() *cobra.Command {
 
 func printSummary(w io.Writer, s view.Summary) error {
 	t := term.NewTable(w)
-	t.Row("Router", fmt.Sprintf("AS%d, id %s, up %s", s.ASN, s.RouterID, term.Duration(s.Time.Sub(s.Started))))
+	role := "Router"
+	if s.NotProtected != "" {
+		role = "BMP station"
+	}
+	t.Row(role, fmt.Sprintf("AS%d, id %s, up %s", s.ASN, s.RouterID, term.Duration(s.Time.Sub(s.Started))))
 	mode := s.Mode + ", " + inSeconds(s.QuarantineSeconds)
 	if s.WarmingUp {
 		mode += "; warming up, so every route is trusted for another " + inSeconds(s.WarmUpSecondsLeft)
 	}
 	t.Row("Quarantine", mode)
+	if s.NotProtected != "" {
+		t.Row("Protection", "none; "+s.NotProtected)
+	}
 	for _, cause := range s.Partial {
 		t.Row("Protection", "partial: "+cause)
 	}
@@ -67,6 +74,16 @@ func printSummary(w io.Writer, s view.Summary) error {
 	t.Row()
 	if err := t.Flush(); err != nil {
 		return err
+	}
+	if len(s.Routers) > 0 {
+		t = term.NewTable(w, routerHeadings...)
+		for _, r := range s.Routers {
+			routerRow(t, r)
+		}
+		t.Row()
+		if err := t.Flush(); err != nil {
+			return err
+		}
 	}
 	t = term.NewTable(w, neighborHeadings...)
 	for _, n := range s.Neighbors {
@@ -103,6 +120,10 @@ func sessionState(n view.Neighbor) string {
 		return "disabled"
 	case n.HeldDown:
 		return "held-down"
+	case n.Router.IsValid() && n.Stale:
+		return n.State + ",stale"
+	case n.View != "":
+		return n.State + "," + n.View
 	case n.Drained:
 		return n.State + ",drained"
 	}
@@ -121,16 +142,19 @@ func showNeighborCommand() *cobra.Command {
 			if len(args) == 0 {
 				return list(cmd, "/v1/neighbors", nil, neighborHeadings, neighborRow)
 			}
-			address, err := findNeighbor(cmd, args[0])
+			id, err := findNeighbor(cmd, args[0])
 			if err != nil {
 				return err
 			}
-			return fetch(cmd, "/v1/neighbors/"+address.String(), nil, printNeighbor)
+			return fetch(cmd, "/v1/neighbors/"+id.String(), nil, printNeighbor)
 		},
 	}
 }
 
 func printNeighbor(w io.Writer, n view.Neighbor) error {
+	if n.Router.IsValid() {
+		return printMonitoredPeer(w, n)
+	}
 	t := term.NewTable(w)
 	as := fmt.Sprintf("AS%d", n.ASN)
 	if n.ASN == 0 {
@@ -158,11 +182,14 @@ func printNeighbor(w io.Writer, n view.Neighbor) error {
 	t.Row("Policy", fmt.Sprintf("import %s, export %s, quarantine %t, das-path %s", n.Import, n.Export, n.Quarantine, n.DASPath))
 	for _, family := range slices.Sorted(maps.Keys(n.Families)) {
 		c := n.Families[family]
-		t.Row("Routes, "+family, fmt.Sprintf("%d received, %d accepted, %d suspicious, %d quarantined, %d adopted; %d sent",
-			c.Received, c.Accepted, c.Suspicious, c.Quarantined, c.Adopted, c.Advertised))
+		t.Row("Routes, "+family, fmt.Sprintf("%s; %d sent", routeCountsText(c), c.Advertised))
 	}
 	t.Row("Updates", fmt.Sprintf("%d received, %d sent; %s waiting", n.MessagesReceived.Updates, n.MessagesSent.Updates, term.Count(n.Pending, "prefix")))
 	t.Row("Faults", fmt.Sprintf("%d treated as withdraw, %d with an attribute discarded, %d unsendable", n.TreatedAsWithdraw, n.Discarded, n.Unsent))
 	t.Row("Established", term.Count(int(n.Sessions), "time"))
 	return t.Flush()
+}
+
+func routeCountsText(c view.RouteCounts) string {
+	return fmt.Sprintf("%d received, %d accepted, %d suspicious, %d quarantined, %d adopted", c.Received, c.Accepted, c.Suspicious, c.Quarantined, c.Adopted)
 }

@@ -49,20 +49,12 @@ func joined[T fmt.Stringer](items []T, separator string) string {
 	return strings.Join(words, separator)
 }
 
-// source names where a route came from.
-func source(neighbor netip.Addr) string {
-	if !neighbor.IsValid() {
-		return "local"
-	}
-	return neighbor.String()
-}
-
 // trafficText says where the packets for prefix go.
 func trafficText(prefix netip.Prefix, t *view.Traffic) string {
 	if t == nil {
 		return "nowhere"
 	}
-	text := source(t.Neighbor)
+	text := t.Who()
 	if t.Discarded {
 		text = "discarded at the request of " + text
 	}

@@ -9,6 +9,7 @@ import (
 	"dbgp/bgpd/internal/feature/alerts"
 	"dbgp/bgpd/internal/feature/bfd"
 	"dbgp/bgpd/internal/feature/bmp"
+	"dbgp/bgpd/internal/feature/bmpin"
 	"dbgp/bgpd/internal/feature/kernel"
 	"dbgp/bgpd/internal/feature/moas"
 	"dbgp/bgpd/internal/feature/mrt"
@@ -39,6 +40,7 @@ func All(h host.Router) []host.Feature {
 		pathFilter, // the last defence: it must see what the others reject
 		bfd.New(h),
 		bmp.New(h),
+		bmpin.New(h),
 		mrt.New(h),
 		rislive.New(h, rislive.Sources{ValidOrigins: validation.Origins, WasNeighbor: alerting.WasNeighbor, Originated: originating.Prefixes}),
 	}

@@ -36,6 +36,7 @@ type Config struct {
 	HTTP            HTTP
 	GracefulRestart GracefulRestart
 	BMP             []BMP // sorted by station
+	BMPIn           BMPIn
 	MRT             MRT
 	Presets         policy.Presets
 	Announce        []Announce // sorted by prefix

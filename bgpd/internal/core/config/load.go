@@ -33,6 +33,7 @@ var sections = []func(*Config, *table){
 	(*Config).readMOAS,
 	(*Config).readPathEnd,
 	(*Config).readPolicies,
+	(*Config).readBMPIn,
 	(*Config).readRedistribute,
 	(*Config).readRISLive,
 	(*Config).readNeighbors,

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"net/netip"
@@ -36,6 +37,9 @@ type Reloaded struct {
 
 // sectionName turns the name of a field, such as GracefulRestart, into graceful-restart.
 func sectionName(field string) string {
+	if field == "BMPIn" {
+		return "bmp-in"
+	}
 	var name strings.Builder
 	for i, r := range field {
 		if i > 0 && unicode.IsUpper(r) && unicode.IsLower(rune(field[i-1])) {
@@ -70,7 +74,13 @@ type NeighborAction struct {
 	Message  string     `json:"message,omitempty"`
 }
 
+// errStation answers a command that only a router can carry out.
+var errStation = errors.New("this is a BMP station, which has no sessions and sends nothing: do this on the router")
+
 func (a *server) actOnNeighbor(in NeighborAction) (NeighborAction, error) {
+	if a.daemon.Config().IsStation() {
+		return in, errStation
+	}
 	switch in.Action {
 	case "disable":
 		return in, a.daemon.Disable(in.Neighbor, in.Message)

@@ -36,9 +36,9 @@ type Announced struct {
 
 // Delivery says whether a neighbour is sent an announcement, or why not.
 type Delivery struct {
-	Neighbor netip.Addr `json:"neighbor"`
-	Sent     bool       `json:"sent"`
-	Why      string     `json:"why,omitempty"`
+	view.Source
+	Sent bool   `json:"sent"`
+	Why  string `json:"why,omitempty"`
 }
 
 // Withdraw asks for the end of an announcement.
@@ -53,6 +53,9 @@ type Withdrawn struct {
 }
 
 func (a *server) announce(user string, in Announce) (out Announced, err error) {
+	if a.daemon.Config().IsStation() {
+		return out, errStation
+	}
 	if in.Seconds < 0 || in.Seconds > longestAnnouncement.Seconds() {
 		return out, api.BadRequest("an announcement can be timed for up to 365 days")
 	}
@@ -77,8 +80,8 @@ func (a *server) announce(user string, in Announce) (out Announced, err error) {
 }
 
 func (a *server) deliveryTo(n host.Neighbor, prefix netip.Prefix) Delivery {
-	d := Delivery{Neighbor: n.Address, Why: "the session is not up, or does not carry this family"}
-	_ = a.daemon.WithNeighbor(n.Address, func(_ *rib.RIB, t daemon.Tables) { // one that has just been removed has no session
+	d := Delivery{Source: view.Source{Neighbor: n.Address, NeighborName: n.Config.Name}, Why: "the session is not up, or does not carry this family"}
+	_ = a.daemon.WithNeighbor(n.ID(), func(_ *rib.RIB, t daemon.Tables) { // one that has just been removed has no session
 		if t.Out == nil || n.Session == nil || !n.Session.Families[attrs.FamilyOf(prefix)] {
 			return
 		}

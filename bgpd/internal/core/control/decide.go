@@ -10,6 +10,7 @@ import (
 	"dbgp/bgpd/internal/core/daemon"
 	"dbgp/bgpd/internal/core/decisions"
 	"dbgp/bgpd/internal/core/effect"
+	"dbgp/bgpd/internal/core/host"
 	"dbgp/bgpd/internal/core/view"
 )
 
@@ -23,6 +24,8 @@ type Outcome struct {
 	Warnings []string `json:"warnings,omitempty"`
 	// SharedWith counts the iBGP neighbours that are told at once.
 	SharedWith int `json:"shared_with"`
+	// NotProtected is set on a BMP station, where a decision changes no router and moves nothing.
+	NotProtected string `json:"not_protected,omitempty"`
 }
 
 // A draft makes a decision from the ledger, or none if there is nothing to change.
@@ -30,7 +33,7 @@ type draft func(*decisions.Ledger, decisions.Author) (*decisions.Record, *effect
 
 func (a *server) decide(caller string, dryRun bool, draft draft) (Outcome, error) {
 	d := a.daemon
-	out := Outcome{DryRun: dryRun, Moves: []view.Move{}, SharedWith: a.sharingNeighbors()}
+	out := Outcome{DryRun: dryRun, Moves: []view.Move{}, SharedWith: a.sharingNeighbors(), NotProtected: view.NotProtected(d)}
 	err := d.Decide(func(ledger *decisions.Ledger, commit daemon.Commit) error {
 		record, e, err := draft(ledger, decisions.Author{User: caller, Router: d.Config().RouterID, Time: d.Now()})
 		if err != nil || record == nil {
@@ -47,7 +50,10 @@ func (a *server) decide(caller string, dryRun bool, draft draft) (Outcome, error
 			}
 			effect.InTurns(d, prefixes, traffic.After)
 		}
-		out.Decision, out.Moves, out.Warnings = new(view.NewDecision(ledger, record)), traffic.Moves(), traffic.Warnings()
+		out.Decision, out.Warnings = new(view.NewDecision(ledger, record)), traffic.Warnings()
+		if !d.Config().IsStation() {
+			out.Moves = traffic.Moves()
+		}
 		return nil
 	})
 	return out, err
@@ -74,6 +80,7 @@ func (a *server) decisions() []view.Decision {
 type Release struct {
 	Prefix   netip.Prefix `json:"prefix,omitzero"`
 	Neighbor netip.Addr   `json:"neighbor,omitzero"`
+	Router   netip.Addr   `json:"router,omitzero"` // the monitored router whose peer Neighbor is
 	Incident uint64       `json:"incident,omitempty"`
 	// All includes, among a whole neighbour's routes, those of incidents from warning up.
 	All    bool `json:"all,omitempty"`
@@ -127,20 +134,21 @@ func (a *server) selectionOf(in Release) (effect.Selection, error) {
 	if (in.Incident != 0) == (in.Prefix.IsValid() || in.Neighbor.IsValid()) {
 		return effect.Selection{}, api.BadRequest("name an incident, or else a prefix, a neighbor or both")
 	}
+	var from host.NeighborID
 	if in.Neighbor.IsValid() {
-		n, err := d.Neighbor(in.Neighbor)
+		n, err := d.Find(host.NeighborID{Address: in.Neighbor, Router: in.Router})
 		if err != nil {
 			return effect.Selection{}, err
 		}
-		in.Neighbor = n.Address
+		from = n.ID()
 	}
 	switch {
 	case in.Incident != 0:
 		return effect.SelectIncident(d, d.Incidents(), in.Incident)
 	case in.Prefix.IsValid():
-		return effect.SelectPrefix(d, in.Prefix, in.Neighbor), nil
+		return effect.SelectPrefix(d, in.Prefix, from), nil
 	}
-	return effect.SelectNeighbor(d, d.Incidents(), in.Neighbor, in.All), nil
+	return effect.SelectNeighbor(d, d.Incidents(), from, in.All), nil
 }
 
 // Undo names the decision to take back. With no Number it is the last that has not

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"net/http"
@@ -53,16 +54,28 @@ func routerMetrics(p *metrics.Page, s view.Summary, status daemon.Status) {
 	metrics.Sample(p.Metric("last_save_timestamp_seconds", "When trust was last saved; 0 for never."), metrics.Timestamp(status.Trust.Last))
 }
 
+func neighborLabels(n view.Neighbor) []string {
+	labels := []string{"neighbor", n.Address.String(), "asn", fmt.Sprint(n.ASN)}
+	if n.Router.IsValid() {
+		labels = append(labels, "router", n.Router.String())
+	}
+	return labels
+}
+
 func neighborMetrics(p *metrics.Page, all []view.Neighbor) {
 	type add func(value uint64, labels ...string)
 	each := func(name, help string, f func(view.Neighbor, add)) {
 		m := p.Metric(name, help)
 		for _, n := range all {
 			f(n, func(value uint64, labels ...string) {
-				metrics.Sample(m, value, append([]string{"neighbor", n.Address.String(), "asn", fmt.Sprint(n.ASN)}, labels...)...)
+				metrics.Sample(m, value, append(neighborLabels(n), labels...)...)
 			})
 		}
 	}
+	// A name is no label of the others, or naming a neighbour would start all its series anew.
+	each("neighbor_info", "Always 1. It gives a neighbour's name, or else its address.", func(n view.Neighbor, add add) {
+		add(1, "name", cmp.Or(n.Name, n.Address.String()))
+	})
 	each("session_up", "1 if the session is established.", func(n view.Neighbor, add add) { add(uint64(metrics.Flag(n.Session != nil))) })
 	each("session_disabled", "1 if the operator or the config keeps the session down.", func(n view.Neighbor, add add) { add(uint64(metrics.Flag(n.Disabled))) })
 	each("sessions_established_total", "Times that the session came up.", func(n view.Neighbor, add add) { add(n.Sessions) })

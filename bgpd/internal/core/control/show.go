@@ -4,9 +4,9 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
-	"net/netip"
 
 	"dbgp/bgpd/internal/core/api"
+	"dbgp/bgpd/internal/core/host"
 	"dbgp/bgpd/internal/core/view"
 )
 
@@ -31,11 +31,11 @@ func (a *server) neighbors() (all []view.Neighbor) {
 }
 
 func (a *server) neighbor(r *http.Request) (v view.Neighbor, _ error) {
-	address, err := view.ParseAddress(r.PathValue("address"))
+	id, err := view.ParseNeighbor(r.PathValue("address"))
 	if err != nil {
 		return v, api.BadRequest("%v", err)
 	}
-	n, err := a.daemon.Neighbor(address)
+	n, err := a.daemon.Find(id)
 	if err != nil {
 		return v, err
 	}
@@ -60,10 +60,10 @@ func (a *server) quarantine(r *http.Request, send func(view.Route) error) error 
 
 func (a *server) explain(r *http.Request) (e view.Explanation, _ error) {
 	query := r.URL.Query()
-	var to netip.Addr
+	var to host.NeighborID
 	target, err := view.ParseTarget(query.Get("prefix"))
 	if err == nil && query.Has("to") {
-		to, err = view.ParseAddress(query.Get("to"))
+		to, err = view.ParseNeighbor(query.Get("to"))
 	}
 	if err != nil {
 		return e, api.BadRequest("%v", err)

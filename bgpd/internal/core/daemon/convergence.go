@@ -60,7 +60,7 @@ func (c *convergence) awaited() (addresses []string) {
 			addresses = append(addresses, address.String())
 		}
 	}
-	return addresses
+	return append(addresses, c.d.station.AwaitedLocked()...)
 }
 
 func (c *convergence) endWaiting() {

@@ -57,6 +57,7 @@ type Daemon struct {
 	features  []host.Feature
 	incidents host.Incidents
 	forwarder host.Forwarder
+	station   host.Station
 	decisions *decisions.Store // nil offline
 	listener  *session.Listener
 	trust     trustKeeper

@@ -8,6 +8,7 @@ import (
 	"dbgp/attrs"
 	"dbgp/bgpd/internal/core/decisions"
 	"dbgp/bgpd/internal/core/effect"
+	"dbgp/bgpd/internal/core/host"
 )
 
 func (r *testRouter) author() decisions.Author {
@@ -43,7 +44,7 @@ func (r *testRouter) undo() error {
 func (r *testRouter) release(prefix string) error {
 	return r.Decide(func(l *decisions.Ledger, commit Commit) error {
 		record := l.Draft(decisions.Release, r.author())
-		return commit(record, effect.OfRelease(r, record, effect.SelectPrefix(r, netip.MustParsePrefix(prefix), netip.Addr{})))
+		return commit(record, effect.OfRelease(r, record, effect.SelectPrefix(r, netip.MustParsePrefix(prefix), host.NeighborID{})))
 	})
 }
 

@@ -16,6 +16,7 @@ var _ host.Router = (*Daemon)(nil)
 func (d *Daemon) makeFeatures() {
 	d.features = append(d.options.Features(d), d.features...)
 	d.incidents, d.forwarder = FeatureOf[host.Incidents](d), FeatureOf[host.Forwarder](d)
+	d.station = FeatureOf[host.Station](d)
 }
 
 // FeaturesOf yields the features that are a T.

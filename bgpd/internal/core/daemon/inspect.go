@@ -18,19 +18,19 @@ type Opinion struct {
 
 // Opinions asks import policy and every defence about a route. It is called inside Do.
 func (d *Daemon) Opinions(prefix netip.Prefix, route *rib.Route) []Opinion {
-	n := d.neighbors[route.From.Address]
-	if n == nil || route.Notice {
+	rules := d.importOf(route.From)
+	if rules == nil || route.Notice {
 		return nil
 	}
 	var a attrs.Attributes
 	var match policy.Match
 	route.Received.Unpack(&a)
-	if prefix.IsSingleIP() && n.rules.AsksForBlackhole(&a) {
+	if prefix.IsSingleIP() && rules.AsksForBlackhole(&a) {
 		return []Opinion{{"blackhole", route.Reason.Meaning()}}
 	}
-	n.rules.Match(&a, &match)
+	rules.Match(&a, &match)
 	decision := match.Decide(prefix)
-	opinions := []Opinion{{"import", n.rules.Explain(decision)}}
+	opinions := []Opinion{{"import", rules.Explain(decision)}}
 	if decision.Reason != policy.Accepted {
 		return opinions
 	}

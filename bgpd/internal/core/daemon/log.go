@@ -10,6 +10,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"dbgp/bgpd/internal/core/config"
+	"dbgp/bgpd/internal/core/host"
 	"dbgp/bgpd/internal/util/term"
 )
 
@@ -63,8 +64,8 @@ func (neighborNames) Levels() []logrus.Level { return logrus.AllLevels }
 func (h neighborNames) Fire(e *logrus.Entry) error {
 	text, _ := e.Data["neighbor"].(string)
 	address, err := netip.ParseAddr(text)
-	if cfg := h.d.Config(); err == nil && cfg != nil && cfg.NameOf(address) != "" {
-		e.Data["neighbor_name"] = cfg.NameOf(address)
+	if name := h.d.NameOf(host.NeighborID{Address: address}); err == nil && name != "" {
+		e.Data["neighbor_name"] = name
 	}
 	return nil
 }

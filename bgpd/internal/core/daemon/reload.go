@@ -118,6 +118,8 @@ func checkReloadable(old, cfg *config.Config) error {
 		key = "control-socket"
 	case cfg.HTTP.Listen != old.HTTP.Listen:
 		key = "http.listen"
+	case cfg.IsStation() != old.IsStation():
+		key = "whether there is a [bmp-in]"
 	default:
 		return nil
 	}
@@ -169,6 +171,7 @@ func (d *Daemon) commit(cfg *config.Config, prepared []host.Change, added []*nei
 		old := d.config.Swap(cfg)
 		commitAll(prepared, r)
 		d.configureRIB(cfg)
+		d.station.ConfigurePeersLocked(d.validator)
 		d.lans.update(cfg.Neighbors)
 		d.tapped = false
 		for f := range FeaturesOf[host.UpdateObserver](d) {

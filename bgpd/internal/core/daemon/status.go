@@ -53,12 +53,17 @@ func (d *Daemon) ListenAddrs() []netip.AddrPort {
 	return d.listener.Addresses()
 }
 
-// Neighbors reports on every neighbour, in order of address.
+// Neighbors reports on every neighbour, in order of router and address.
 func (d *Daemon) Neighbors() (all []host.Neighbor) {
-	var addresses []netip.Addr
-	d.Do(func(*rib.RIB) { addresses = slices.SortedFunc(maps.Keys(d.neighbors), netip.Addr.Compare) })
-	for _, address := range addresses { // a turn each: there may be hundreds
-		if n, err := d.Neighbor(address); err == nil {
+	var ids []host.NeighborID
+	d.Do(func(*rib.RIB) {
+		ids = d.station.PeersLocked()
+		for _, address := range slices.SortedFunc(maps.Keys(d.neighbors), netip.Addr.Compare) {
+			ids = append(ids, host.NeighborID{Address: address})
+		}
+	})
+	for _, id := range ids { // a turn each: there may be hundreds
+		if n, err := d.Find(id); err == nil {
 			all = append(all, n)
 		}
 	}
@@ -73,15 +78,27 @@ func (d *Daemon) NeighborsLocked() (all []host.Neighbor) {
 	return all
 }
 
-// Neighbor reports on one neighbour.
-func (d *Daemon) Neighbor(address netip.Addr) (status host.Neighbor, err error) {
-	err = d.withNeighbor(address, func(n *neighbor) { status = n.status() })
+// Neighbor is part of host.Host.
+func (d *Daemon) Neighbor(address netip.Addr) (host.Neighbor, error) {
+	return d.Find(host.NeighborID{Address: address})
+}
+
+// Find reports on one neighbour, which on a station is a peer of a monitored router.
+func (d *Daemon) Find(id host.NeighborID) (status host.Neighbor, err error) {
+	if d.isMonitored(id) {
+		err = d.withPeer(id, func(p host.Peer) { status = p.Neighbor })
+	} else {
+		err = d.withNeighbor(id.Address, func(n *neighbor) { status = n.status() })
+	}
 	return status, err
 }
 
 // WithNeighbor is Do for one neighbour's tables.
-func (d *Daemon) WithNeighbor(address netip.Addr, fn func(*rib.RIB, Tables)) error {
-	return d.withNeighbor(address, func(n *neighbor) {
+func (d *Daemon) WithNeighbor(id host.NeighborID, fn func(*rib.RIB, Tables)) error {
+	if d.isMonitored(id) {
+		return d.withPeer(id, func(p host.Peer) { fn(d.rib, Tables{In: p.In, Import: p.Import}) })
+	}
+	return d.withNeighbor(id.Address, func(n *neighbor) {
 		t := Tables{In: n.in, Import: n.rules}
 		if n.out != nil {
 			t.Out, t.Export = n.out.feed, n.out.export

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"dbgp/attrs"
+	"dbgp/bgpd/internal/core/host"
 	"dbgp/bgpd/internal/util/task"
 	"dbgp/rib"
 )
@@ -20,7 +21,7 @@ func fullRouter(b *testing.B) *testRouter {
 	prefixes := manyPrefixes(1_000_000)
 	rand.New(rand.NewPCG(1, 1)).Shuffle(len(prefixes), func(i, j int) { prefixes[i], prefixes[j] = prefixes[j], prefixes[i] })
 	for n := 1; n <= 2; n++ {
-		noError(b, r.WithNeighbor(addressOf(n), func(_ *rib.RIB, t Tables) {
+		noError(b, r.WithNeighbor(host.NeighborID{Address: addressOf(n)}, func(_ *rib.RIB, t Tables) {
 			origin := attrs.ASN(100000)
 			for group := range slices.Chunk(prefixes, 8) {
 				origin++

@@ -29,11 +29,14 @@ type IncidentRoute struct {
 }
 
 // SelectPrefix names a prefix's routes that are in sight, or else the others that
-// wait. neighbor, if valid, keeps to that one's.
-func SelectPrefix(h host.Host, prefix netip.Prefix, neighbor netip.Addr) (s Selection) {
+// wait. id, if valid, keeps to that one's.
+func SelectPrefix(h host.Host, prefix netip.Prefix, id host.NeighborID) (s Selection) {
 	h.Do(func(r *rib.RIB) {
-		dest := r.Inspect(prefix)
+		dest, neighbor := r.Inspect(prefix), id.Address
 		s.Here = r.Suspects(prefix, neighbor)
+		if id.Router.IsValid() { // another monitored router may have a peer at that address
+			s.Here = suspectsFrom(dest, id)
+		}
 		s.addHeard(dest, func(from netip.Addr, _ attrs.Path) bool { return !neighbor.IsValid() || from == neighbor })
 		if len(s.Elsewhere) > 0 && !neighbor.IsValid() {
 			s.Here = slices.DeleteFunc(s.Here, func(suspect rib.Suspect) bool {
@@ -45,19 +48,35 @@ func SelectPrefix(h host.Host, prefix netip.Prefix, neighbor netip.Addr) (s Sele
 	return s
 }
 
+func suspectsFrom(dest *rib.Destination, id host.NeighborID) (suspects []rib.Suspect) {
+	if dest == nil {
+		return nil
+	}
+	for i := range dest.Routes {
+		if route := &dest.Routes[i]; isSuspectFrom(route, id) {
+			suspects = append(suspects, rib.Suspect{Prefix: dest.Prefix, Neighbor: id.Address, Path: route.Set.Path()})
+		}
+	}
+	return suspects
+}
+
+func isSuspectFrom(route *rib.Route, id host.NeighborID) bool {
+	return route.Accepted && !route.Trusted && host.IDOf(route.From) == id
+}
+
 // SelectNeighbor names a neighbour's suspicious routes. Unless all is set it leaves
 // out those of incidents from warning up.
-func SelectNeighbor(h host.Host, incidents host.Incidents, neighbor netip.Addr, all bool) (s Selection) {
+func SelectNeighbor(h host.Host, incidents host.Incidents, id host.NeighborID, all bool) (s Selection) {
 	_ = host.Walk(h, &rib.Cursor{Waiting: true}, func(dest *rib.Destination) { // only between can fail
 		for i := range dest.Routes {
 			route := &dest.Routes[i]
-			if !route.Accepted || route.Trusted || route.From.Address != neighbor {
+			if !isSuspectFrom(route, id) {
 				continue
 			}
 			if incident, rank := incidents.Of(dest.Prefix, route); rank >= events.Warning && !all {
 				s.LeftOut = append(s.LeftOut, IncidentRoute{dest.Prefix, route.Set.Path(), incident, rank})
 			} else {
-				s.Here = append(s.Here, rib.Suspect{Prefix: dest.Prefix, Neighbor: neighbor, Path: route.Set.Path()})
+				s.Here = append(s.Here, rib.Suspect{Prefix: dest.Prefix, Neighbor: id.Address, Path: route.Set.Path()})
 			}
 		}
 	}, nil)

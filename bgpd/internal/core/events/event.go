@@ -50,9 +50,13 @@ type Event struct {
 	Kind     Kind         `json:"kind"`
 	Prefix   netip.Prefix `json:"prefix,omitzero"`
 	Neighbor netip.Addr   `json:"neighbor,omitzero"`
-	Path     attrs.Path   `json:"path,omitzero"`
-	Reason   string       `json:"reason,omitempty"`
-	Incident uint64       `json:"incident,omitempty"`
+	// Router is the monitored router whose peer Neighbor is, on a BMP station.
+	Router netip.Addr `json:"router,omitzero"`
+	// NeighborName is filled in when the event is read.
+	NeighborName string     `json:"neighbor_name,omitempty"`
+	Path         attrs.Path `json:"path,omitzero"`
+	Reason       string     `json:"reason,omitempty"`
+	Incident     uint64     `json:"incident,omitempty"`
 	// Border is the BGP Identifier of the router at which a path that came by iBGP
 	// entered the AS. That router judges it.
 	Border netip.Addr `json:"border,omitzero"`

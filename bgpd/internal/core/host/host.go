@@ -44,6 +44,10 @@ type Host interface {
 	Decisions() *decisions.Ledger
 	// Announcements is what the operator has this router announce at run time.
 	Announcements() *decisions.Announcements
+	// NameOf gives a neighbour's name, or "" if it has none.
+	NameOf(NeighborID) string
+	// Station is the feature that watches other routers. It is nil until all features have been made.
+	Station() Station
 
 	// Do holds the RIB's lock while fn runs, which should take a millisecond at most.
 	Do(fn func(*rib.RIB))
@@ -89,6 +93,10 @@ type Neighbor struct {
 	Config  *config.Neighbor
 	session.Status
 
+	// Router and View are set for a peer of a monitored router. View names what its routes are taken from.
+	Router netip.Addr
+	View   string
+
 	// These are of the session, or of the last one.
 	RouterID     netip.Addr
 	LocalAddress netip.Addr
@@ -104,6 +112,9 @@ type Neighbor struct {
 	TreatedAsWithdraw, Discarded uint64 // malformed UPDATEs, by their handling (RFC 7606)
 	Unsent                       uint64 // routes withdrawn because no UPDATE could carry them
 }
+
+// ID tells the neighbour from all others.
+func (n *Neighbor) ID() NeighborID { return NeighborID{n.Address, n.Router} }
 
 // WalkSlice is how many prefixes a walk of the table looks at in one turn at the RIB.
 const WalkSlice = 256

@@ -3,7 +3,7 @@
 // They are read from the daemon and its features at each scrape, so nothing is
 // kept and nothing costs anything until then. The client library is left out
 // because linking it costs memory at every start. Labels are bounded by the
-// config: none holds a prefix, an AS path or anything else that a neighbour chooses.
+// config, or on a station by its limits: none holds a prefix, an AS path or anything else that a neighbour chooses.
 package metrics
 
 import (

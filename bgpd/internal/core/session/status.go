@@ -10,7 +10,8 @@ import (
 type State uint8
 
 const (
-	Idle State = iota + 1
+	Unknown State = iota // of a monitored router's session, while that router is not connected
+	Idle
 	Connect
 	Active
 	OpenSent

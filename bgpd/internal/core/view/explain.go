@@ -22,6 +22,8 @@ var ErrNoRoute = errors.New("no route")
 type Explanation struct {
 	Prefix netip.Prefix `json:"prefix"`
 	Mode   string       `json:"mode"`
+	// NotProtected is set on a BMP station. Traffic is then BGP's best of all routers' routes.
+	NotProtected string `json:"not_protected,omitempty"`
 	// Step is the step of selection that decided it, and Decision says so in words.
 	Step     string   `json:"step"`
 	Decision string   `json:"decision"`
@@ -61,17 +63,17 @@ type Kernel struct {
 
 // Export is what one neighbour is sent for the prefix, or why it is not.
 type Export struct {
-	Neighbor netip.Addr `json:"neighbor"`
-	Sent     bool       `json:"sent"` // a route, not just a notice
-	Reason   string     `json:"reason,omitempty"`
-	Rule     string     `json:"rule"`
-	Route    *Route     `json:"route,omitempty"`
-	Pending  bool       `json:"pending,omitempty"` // a change is still to be written
+	Source
+	Sent    bool   `json:"sent"` // a route, not just a notice
+	Reason  string `json:"reason,omitempty"`
+	Rule    string `json:"rule"`
+	Route   *Route `json:"route,omitempty"`
+	Pending bool   `json:"pending,omitempty"` // a change is still to be written
 }
 
 // Explain explains a prefix, or the longest one with a route that holds an
 // address. If to is valid it adds what that neighbour is sent.
-func Explain(d *daemon.Daemon, target Target, to netip.Addr) (e Explanation, err error) {
+func Explain(d *daemon.Daemon, target Target, to host.NeighborID) (e Explanation, err error) {
 	d.Do(func(r *rib.RIB) {
 		if matches := r.Match(target.Addr); len(matches) > 0 {
 			target.Prefix = matches[0]
@@ -97,11 +99,12 @@ func explain(d *daemon.Daemon, r *rib.RIB, prefix netip.Prefix) Explanation {
 	}
 	e := Explanation{
 		Prefix: prefix, Mode: string(d.Config().Quarantine.Mode), Step: dest.Step.String(), Decision: decision(dest),
-		Traffic: trafficOf(dest), Cover: dest.Cover, Reference: dest.Reference, DASPaths: dest.DAS, Candidates: []Candidate{},
+		Traffic: trafficOf(d, dest), Cover: dest.Cover, Reference: dest.Reference, DASPaths: dest.DAS, Candidates: []Candidate{},
+		NotProtected: NotProtected(d),
 	}
 	for _, outer := range r.Match(prefix.Addr()) {
 		if e.Traffic == nil && outer.Bits() < prefix.Bits() {
-			e.Traffic = trafficOf(r.Inspect(outer))
+			e.Traffic = trafficOf(d, r.Inspect(outer))
 		}
 	}
 	var a attrs.Attributes
@@ -225,14 +228,16 @@ func askKernel(d *daemon.Daemon, prefix netip.Prefix) Kernel {
 	return k
 }
 
-func explainExport(d *daemon.Daemon, prefix netip.Prefix, to netip.Addr) (*Export, error) {
-	n, err := d.Neighbor(to)
+func explainExport(d *daemon.Daemon, prefix netip.Prefix, to host.NeighborID) (*Export, error) {
+	n, err := d.Find(to)
 	if err != nil {
 		return nil, err
 	}
-	e, family := &Export{Neighbor: n.Address}, attrs.FamilyOf(prefix)
+	e, family := &Export{Source: sourceOf(d, n.ID())}, attrs.FamilyOf(prefix)
 	err = d.WithNeighbor(to, func(r *rib.RIB, t daemon.Tables) {
 		switch {
+		case n.Router.IsValid():
+			e.Reason, e.Rule = "station", "a BMP station sends nothing, and does not follow what the routers send"
 		case n.Session == nil:
 			e.Reason, e.Rule = "session-down", "the session is not established"
 		case !n.Session.Families[family]:
@@ -248,13 +253,13 @@ func explainExport(d *daemon.Daemon, prefix netip.Prefix, to netip.Addr) (*Expor
 
 func (e *Export) preview(r *rib.RIB, t daemon.Tables, prefix netip.Prefix) {
 	if a, ok := t.Export.DefaultRoute(attrs.FamilyOf(prefix)); ok && prefix.Bits() == 0 {
-		e.Sent, e.Rule, e.Route = true, "default-route is set", new(sentRoute(prefix, e.Neighbor, &a, false))
+		e.Sent, e.Rule, e.Route = true, "default-route is set", new(sentRoute(prefix, e.Source, &a, false))
 		return
 	}
 	p := t.Out.Preview(prefix)
 	e.Sent, e.Pending = p.Route, p.Owed
 	if p.Route || p.Notice {
-		e.Route = new(sentRoute(prefix, e.Neighbor, &p.Attributes, p.Notice))
+		e.Route = new(sentRoute(prefix, e.Source, &p.Attributes, p.Notice))
 	}
 	if p.From != nil {
 		e.Rule = t.Export.Explain(p.Decision)

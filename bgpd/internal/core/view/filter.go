@@ -12,6 +12,7 @@ import (
 
 	"dbgp/attrs"
 	"dbgp/bgpd/internal/core/config"
+	"dbgp/bgpd/internal/core/host"
 )
 
 // A Target is a prefix, or an address that stands for the prefixes it falls in.
@@ -44,6 +45,16 @@ func ParseAddress(s string) (netip.Addr, error) {
 	return addr.Unmap(), nil
 }
 
+// ParseNeighbor reads ADDRESS, or ADDRESS@ROUTER with the address of a monitored router.
+func ParseNeighbor(s string) (id host.NeighborID, err error) {
+	address, router, monitored := strings.Cut(s, "@")
+	id.Address, err = ParseAddress(address)
+	if err == nil && monitored {
+		id.Router, err = ParseAddress(router)
+	}
+	return id, err
+}
+
 // A Filter picks routes. Its zero value picks all that were accepted.
 type Filter struct {
 	Target
@@ -52,7 +63,7 @@ type Filter struct {
 
 	// One of these may name a neighbour: for its routes after import policy,
 	// for them as they came, or for what it is sent.
-	Neighbor, Received, Advertised netip.Addr
+	Neighbor, Received, Advertised host.NeighborID
 
 	Origin, AS attrs.ASN
 	States     []State
@@ -86,11 +97,11 @@ func (f *Filter) set(name, value string) (err error) {
 	case "after":
 		f.After, err = config.ParsePrefix(value)
 	case "neighbor":
-		f.Neighbor, err = ParseAddress(value)
+		f.Neighbor, err = ParseNeighbor(value)
 	case "received":
-		f.Received, err = ParseAddress(value)
+		f.Received, err = ParseNeighbor(value)
 	case "advertised":
-		f.Advertised, err = ParseAddress(value)
+		f.Advertised, err = ParseNeighbor(value)
 	case "origin":
 		f.Origin, err = parseASN(value)
 	case "as":

@@ -9,6 +9,7 @@ import (
 
 	"dbgp/attrs"
 	"dbgp/bgpd/internal/core/daemon"
+	"dbgp/bgpd/internal/core/host"
 	"dbgp/bgpd/internal/core/session"
 	"dbgp/rib"
 )
@@ -25,7 +26,7 @@ var defaultPrefixes = [attrs.NumFamilies]netip.Prefix{
 type lister struct {
 	Filter
 	d        *daemon.Daemon
-	neighbor netip.Addr
+	neighbor host.NeighborID
 	tables   daemon.Tables
 	cursor   rib.Cursor
 	families session.Families // of the neighbour's session
@@ -36,12 +37,12 @@ type lister struct {
 // meanwhile, so each prefix is as it was when its turn came.
 func Routes(ctx context.Context, d *daemon.Daemon, f Filter, send func(Route) error) error {
 	l := &lister{Filter: f, d: d, cursor: rib.Cursor{Within: f.Prefix, After: f.After, Waiting: f.onlyWaiting()}}
-	if address := cmp.Or(f.Neighbor, f.Received, f.Advertised); address.IsValid() {
-		n, err := d.Neighbor(address)
+	if id := cmp.Or(f.Neighbor, f.Received, f.Advertised); id.IsValid() {
+		n, err := d.Find(id)
 		if err != nil {
 			return err
 		}
-		l.neighbor = n.Address
+		l.neighbor = n.ID()
 		if n.Session != nil {
 			l.families = n.Session.Families
 		}
@@ -110,7 +111,7 @@ func (l *lister) addReceived(dest *rib.Destination) {
 	var a attrs.Attributes
 	for i := range dest.Routes {
 		r := &dest.Routes[i]
-		if l.neighbor.IsValid() && r.From.Address != l.neighbor || !l.picksState(stateOf(l.d, dest, r)) {
+		if l.neighbor.IsValid() && host.IDOf(r.From) != l.neighbor || !l.picksState(stateOf(l.d, dest, r)) {
 			continue
 		}
 		if l.Received.IsValid() {
@@ -126,7 +127,7 @@ func (l *lister) addReceived(dest *rib.Destination) {
 
 func (l *lister) addAdvertised(dest *rib.Destination) {
 	if p := l.tables.Out.Preview(dest.Prefix); (p.Route || p.Notice) && l.picks(&p.Attributes) {
-		l.slice = append(l.slice, sentRoute(dest.Prefix, l.neighbor, &p.Attributes, p.Notice))
+		l.slice = append(l.slice, sentRoute(dest.Prefix, sourceOf(l.d, l.neighbor), &p.Attributes, p.Notice))
 	}
 }
 
@@ -137,7 +138,7 @@ func (l *lister) addDefaults() {
 	}
 	for f, p := range defaultPrefixes {
 		if a, ok := l.defaultRoute(attrs.Family(f)); ok && l.picks(&a) && (!l.Prefix.IsValid() || l.Prefix == p) {
-			l.slice = append(l.slice, sentRoute(p, l.neighbor, &a, false))
+			l.slice = append(l.slice, sentRoute(p, sourceOf(l.d, l.neighbor), &a, false))
 		}
 	}
 }
@@ -147,8 +148,8 @@ func (l *lister) defaultRoute(f attrs.Family) (attrs.Attributes, bool) {
 	return a, ok && l.families[f]
 }
 
-func sentRoute(prefix netip.Prefix, to netip.Addr, a *attrs.Attributes, notice bool) Route {
-	v := Route{Prefix: prefix, Neighbor: to, State: Advertised}
+func sentRoute(prefix netip.Prefix, to Source, a *attrs.Attributes, notice bool) Route {
+	v := Route{Prefix: prefix, Source: to, State: Advertised}
 	v.setAttributes(a)
 	if notice {
 		v.State, v.OriginCode = Notice, ""

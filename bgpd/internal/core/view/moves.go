@@ -9,6 +9,7 @@ import (
 
 	"dbgp/attrs"
 	"dbgp/bgpd/internal/core/daemon"
+	"dbgp/bgpd/internal/core/host"
 	"dbgp/bgpd/internal/util/term"
 	"dbgp/policy"
 	"dbgp/rib"
@@ -19,9 +20,9 @@ const MaxListed = 100
 
 // An Exit is the neighbour that gets a prefix's packets. Our own route has neither field.
 type Exit struct {
-	Neighbor netip.Addr `json:"neighbor,omitzero"`
-	ASN      attrs.ASN  `json:"asn,omitempty"`
-	None     bool       `json:"none,omitempty"` // there is no route
+	Source
+	ASN  attrs.ASN `json:"asn,omitempty"`
+	None bool      `json:"none,omitempty"` // there is no route
 }
 
 func (e Exit) String() string {
@@ -31,7 +32,7 @@ func (e Exit) String() string {
 	case !e.Neighbor.IsValid():
 		return "our own route"
 	}
-	return fmt.Sprintf("%s (AS%d)", e.Neighbor, e.ASN)
+	return fmt.Sprintf("%s (AS%d)", e.Who(), e.ASN)
 }
 
 // A Move is the prefixes whose traffic goes from one exit to another.
@@ -61,7 +62,7 @@ type standing struct {
 }
 
 type incidentRoute struct {
-	neighbor netip.Addr
+	neighbor host.NeighborID
 	incident uint64
 	rejected bool
 }
@@ -77,7 +78,7 @@ func (c *Comparison) Before(prefix netip.Prefix, r *rib.RIB) {
 	if dest == nil || len(dest.Routes) == 0 {
 		return // a decision moves no traffic of a prefix that nobody announces
 	}
-	s := standing{exit: exitOf(r, dest)}
+	s := standing{exit: exitOf(c.d, r, dest)}
 	for i := range dest.Routes {
 		route := &dest.Routes[i]
 		s.trusted = s.trusted || route.Trusted
@@ -85,7 +86,7 @@ func (c *Comparison) Before(prefix netip.Prefix, r *rib.RIB) {
 			continue
 		}
 		if incident, _ := c.d.Incidents().Of(prefix, route); incident != 0 {
-			s.unused = append(s.unused, incidentRoute{route.From.Address, incident, !route.Accepted})
+			s.unused = append(s.unused, incidentRoute{host.IDOf(route.From), incident, !route.Accepted})
 		}
 	}
 	c.before[prefix] = s
@@ -99,7 +100,7 @@ func (c *Comparison) After(prefix netip.Prefix, r *rib.RIB) {
 		return
 	}
 	delete(c.before, prefix)
-	if exit := exitOf(r, dest); exit != before.exit {
+	if exit := exitOf(c.d, r, dest); exit != before.exit {
 		c.addMove(prefix, before.exit, exit)
 	}
 	trusted := false
@@ -107,7 +108,7 @@ func (c *Comparison) After(prefix netip.Prefix, r *rib.RIB) {
 		trusted = trusted || route.Trusted
 		for _, was := range before.unused {
 			trustRestored := was.rejected && route.Trusted
-			if route.Forwarded && was.neighbor == route.From.Address && !trustRestored {
+			if route.Forwarded && was.neighbor == host.IDOf(route.From) && !trustRestored {
 				c.adopted[was.incident] = append(c.adopted[was.incident], prefix)
 			}
 		}
@@ -163,7 +164,7 @@ func firstOf(prefixes []netip.Prefix) string {
 }
 
 // exitOf follows the prefixes around one that has no route in use.
-func exitOf(r *rib.RIB, dest *rib.Destination) Exit {
+func exitOf(d *daemon.Daemon, r *rib.RIB, dest *rib.Destination) Exit {
 	from := carrierOf(dest)
 	if from == nil {
 		for _, outer := range r.Match(dest.Prefix.Addr()) {
@@ -178,7 +179,7 @@ func exitOf(r *rib.RIB, dest *rib.Destination) Exit {
 	case from.Local:
 		return Exit{}
 	}
-	return Exit{Neighbor: from.Address, ASN: from.ASN}
+	return Exit{Source: sourceOf(d, host.IDOf(from)), ASN: from.ASN}
 }
 
 // carrierOf returns the neighbour of a prefix's route in use, or of its detour or cover, or nil.

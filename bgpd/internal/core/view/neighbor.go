@@ -13,8 +13,11 @@ import (
 // Neighbor is one neighbour and its session. Description, LastError and
 // ShutdownMessage are text from outside, exactly as it came.
 type Neighbor struct {
-	Address      netip.Addr `json:"address"`
-	Name         string     `json:"name,omitempty"`
+	Address netip.Addr `json:"address"`
+	Name    string     `json:"name,omitempty"`
+	// Router and View are set for a peer of a monitored router. View names what its routes are taken from.
+	Router       netip.Addr `json:"router,omitzero"`
+	View         string     `json:"view,omitempty"`
 	ASN          attrs.ASN  `json:"asn"` // 0 until an "external" neighbour has stated one
 	LocalASN     attrs.ASN  `json:"local_asn,omitempty"`
 	FoundIn      string     `json:"found_in,omitempty"` // the range or interface of a dynamic neighbour
@@ -89,7 +92,7 @@ type Session struct {
 func NewNeighbor(n host.Neighbor) Neighbor {
 	c := n.Config
 	v := Neighbor{
-		Name: c.Name, LocalASN: c.LocalASN, Drained: c.GracefulShutdown,
+		Name: c.Name, Router: n.Router, View: n.View, LocalASN: c.LocalASN, Drained: c.GracefulShutdown,
 		Address: n.Address, ASN: c.ASN, Description: c.Description, Internal: c.Internal,
 		Import: policyName(n, c.Import), Export: policyName(n, c.Export), Quarantine: c.Quarantine, DASPath: string(c.DASPath),
 		State: n.State.String(), Since: n.Since.UTC(), Disabled: n.Disabled, HeldDown: n.HeldDown, HeldUntil: n.HeldUntil.UTC(),

@@ -9,6 +9,7 @@ import (
 	"dbgp/bgpd/internal/core/daemon"
 	"dbgp/bgpd/internal/core/decisions"
 	"dbgp/bgpd/internal/core/events"
+	"dbgp/bgpd/internal/core/host"
 	"dbgp/policy"
 	"dbgp/rib"
 )
@@ -35,16 +36,34 @@ const (
 // States lists the states of a route that was received.
 var States = []State{Adopted, Multipath, Backup, Suspicious, Quarantined, LastResort, Unreachable, NotInstalled, Rejected, Notice, Detour}
 
-// Route is one neighbour's route for one prefix. Our own has no Neighbor.
+// A Source is the neighbour that a route is from. It is zero for our own.
+type Source struct {
+	Neighbor     netip.Addr `json:"neighbor,omitzero"`
+	NeighborName string     `json:"neighbor_name,omitempty"`
+	Router       netip.Addr `json:"router,omitzero"` // the monitored router whose peer it is
+}
+
+func sourceOf(d *daemon.Daemon, id host.NeighborID) Source {
+	return Source{id.Address, d.NameOf(id), id.Router}
+}
+
+// Who gives the neighbour's name if it has one, and otherwise its address.
+func (s Source) Who() string {
+	if !s.Neighbor.IsValid() {
+		return "local"
+	}
+	return cmp.Or(s.NeighborName, s.Neighbor.String())
+}
+
+// Route is one neighbour's route for one prefix.
 type Route struct {
-	Prefix       netip.Prefix `json:"prefix"`
-	Neighbor     netip.Addr   `json:"neighbor,omitzero"`
-	NeighborName string       `json:"neighbor_name,omitempty"`
-	PathID       uint32       `json:"path_id,omitempty"` // with ADD-PATH
-	State        State        `json:"state"`
-	InUse        bool         `json:"in_use"`
-	Trusted      bool         `json:"trusted"`
-	Stale        bool         `json:"stale,omitempty"`
+	Prefix netip.Prefix `json:"prefix"`
+	Source
+	PathID  uint32 `json:"path_id,omitempty"` // with ADD-PATH
+	State   State  `json:"state"`
+	InUse   bool   `json:"in_use"`
+	Trusted bool   `json:"trusted"`
+	Stale   bool   `json:"stale,omitempty"`
 	// Discarded says that it is in use as a black hole.
 	Discarded bool `json:"discarded,omitempty"`
 	// Reason is why it is rejected or alerted about, or else what makes it suspicious.
@@ -94,11 +113,11 @@ func (c Component) String() string {
 
 // Traffic is the route that carries a prefix's packets: its own, or its cover's.
 type Traffic struct {
-	Prefix    netip.Prefix `json:"prefix"`
-	Neighbor  netip.Addr   `json:"neighbor,omitzero"`
-	Path      attrs.Path   `json:"path"`
-	Steered   bool         `json:"steered,omitempty"`
-	Discarded bool         `json:"discarded,omitempty"` // by a black hole that Neighbor has asked for
+	Prefix netip.Prefix `json:"prefix"`
+	Source
+	Path      attrs.Path `json:"path"`
+	Steered   bool       `json:"steered,omitempty"`
+	Discarded bool       `json:"discarded,omitempty"` // by a black hole that Neighbor has asked for
 	// Detour says what steered traffic goes along.
 	Detour string `json:"detour,omitempty"`
 	// Fooled means that Neighbor believes a held or rejected route, so the packets leave Path there.
@@ -143,9 +162,8 @@ func stateOf(d *daemon.Daemon, dest *rib.Destination, r *rib.Route) State {
 func newRoute(d *daemon.Daemon, dest *rib.Destination, r *rib.Route, a *attrs.Attributes) Route {
 	v := Route{
 		Prefix: dest.Prefix, State: stateOf(d, dest, r), InUse: r.Forwarded || r.Multipath, Trusted: r.Trusted, Stale: r.Stale,
-		Neighbor: addressOf(r.From), Reason: r.Novelty.Cause.String(), Since: r.Since.UTC(),
+		Source: sourceOf(d, host.IDOf(r.From)), PathID: r.PathID, Reason: r.Novelty.Cause.String(), Since: r.Since.UTC(),
 	}
-	v.NeighborName, v.PathID = d.Config().NameOf(v.Neighbor), r.PathID
 	v.Discarded = r.Forwarded && dest.Action == rib.Discard
 	v.setAttributes(a)
 	if r.Mark != policy.Unmarked {
@@ -181,7 +199,7 @@ func newRoute(d *daemon.Daemon, dest *rib.Destination, r *rib.Route, a *attrs.At
 		v.Decision = d.Decisions().About(dest.Prefix, r.Set.Path())
 	}
 	if r.Quarantined && !r.Forwarded {
-		v.Instead = trafficOf(dest)
+		v.Instead = trafficOf(d, dest)
 	}
 	return v
 }
@@ -209,18 +227,11 @@ func pointer(o attrs.Optional) *uint32 {
 	return &o.Value
 }
 
-func addressOf(n *policy.Neighbor) netip.Addr {
-	if n.Local {
-		return netip.Addr{}
-	}
-	return n.Address
-}
-
 // trafficOf is nil if the destination has no route in use and no cover.
-func trafficOf(dest *rib.Destination) *Traffic {
+func trafficOf(d *daemon.Daemon, dest *rib.Destination) *Traffic {
 	for _, r := range dest.Routes {
 		if r.Forwarded {
-			return &Traffic{Prefix: dest.Prefix, Neighbor: addressOf(r.From), Path: r.Set.Path(), Discarded: dest.Action == rib.Discard}
+			return &Traffic{Prefix: dest.Prefix, Source: sourceOf(d, host.IDOf(r.From)), Path: r.Set.Path(), Discarded: dest.Action == rib.Discard}
 		}
 	}
 	via := cmp.Or(dest.Steered, dest.CoverRoute)
@@ -228,7 +239,7 @@ func trafficOf(dest *rib.Destination) *Traffic {
 		return nil
 	}
 	t := &Traffic{
-		Prefix: dest.Cover, Neighbor: addressOf(via.From), Path: via.Path,
+		Prefix: dest.Cover, Source: sourceOf(d, host.IDOf(via.From)), Path: via.Path,
 		Steered: dest.Steered != nil, Detour: dest.Detour.String(), Fooled: dest.Fooled,
 	}
 	if t.Steered && (dest.Detour != rib.ByCover || !dest.Cover.IsValid()) {

@@ -11,6 +11,7 @@ import (
 	"dbgp/bgpd/internal/core/config"
 	"dbgp/bgpd/internal/core/daemon"
 	"dbgp/bgpd/internal/core/events"
+	"dbgp/bgpd/internal/core/host"
 	"dbgp/rib"
 )
 
@@ -46,6 +47,18 @@ type Summary struct {
 	Neighbors   []Neighbor `json:"neighbors"`
 
 	Dynamic []DynamicEntry `json:"dynamic,omitempty"`
+
+	// These are set on a BMP station.
+	NotProtected string                 `json:"not_protected,omitempty"`
+	Routers      []host.MonitoredRouter `json:"routers,omitempty"`
+}
+
+// NotProtected is host.NotProtected on a BMP station, and otherwise "".
+func NotProtected(d *daemon.Daemon) string {
+	if d.Config().IsStation() {
+		return host.NotProtected
+	}
+	return ""
 }
 
 // FIB is the state of the kernel's table.
@@ -71,6 +84,7 @@ func NewSummary(d *daemon.Daemon) Summary {
 		Held: status.RIB.Held, LastResorts: status.RIB.LastResorts,
 		LastReload: status.Reloads.Last.UTC(), ReloadError: status.Reloads.LastError, SaveError: status.Trust.LastError,
 		Traceback: cfg.Traceback.Collect, Neighbors: []Neighbor{}, Dynamic: dynamicEntries(cfg),
+		NotProtected: NotProtected(d), Routers: d.Station().Routers(),
 	}
 	for f := range attrs.Family(attrs.NumFamilies) {
 		s.Prefixes[f.String()] = status.RIB.Prefixes[f]

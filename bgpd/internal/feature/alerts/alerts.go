@@ -150,7 +150,7 @@ func (f *Feature) notify(kind events.Kind, inc incident.Incident) {
 		f.tap.Notify(kind, inc)
 	}
 	if !f.host.Offline() {
-		f.reports = append(f.reports, report{kind, inc})
+		f.reports = append(f.reports, report{kind, withNames(f.host, inc)})
 	}
 }
 

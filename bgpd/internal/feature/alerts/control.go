@@ -11,6 +11,7 @@ import (
 	"dbgp/bgpd/internal/core/api"
 	"dbgp/bgpd/internal/core/decisions"
 	"dbgp/bgpd/internal/core/events"
+	"dbgp/bgpd/internal/core/host"
 	"dbgp/bgpd/internal/core/metrics"
 	"dbgp/bgpd/internal/feature/alerts/incident"
 )
@@ -28,10 +29,14 @@ func (f *Feature) Routes(mux *http.ServeMux) {
 type Answered struct {
 	incident.Incident
 	Decisions []decisions.Reference `json:"decisions,omitempty"`
+	// NeighborNames has a name, or else the address, for each of Neighbors.
+	NeighborNames []string `json:"neighbor_names,omitempty"`
+	// Advice is set on a BMP station. It has lines to reject the routes unless the incident is one of a list.
+	Advice []host.Advice `json:"advice,omitempty"`
 }
 
 func (f *Feature) answered(inc incident.Incident) Answered {
-	answered, ledger := Answered{Incident: inc}, f.host.Decisions()
+	answered, ledger := Answered{Incident: withNames(f.host, inc), NeighborNames: neighborNames(f.host, &inc), Advice: advise(f.host, &inc, nil)}, f.host.Decisions()
 	if inc.Afar() {
 		return answered // no decision of ours reaches its routes
 	}
@@ -75,7 +80,12 @@ func (f *Feature) incident(r *http.Request) (Answered, error) {
 		return Answered{}, api.BadRequest("%q is not the number of an incident", r.PathValue("id"))
 	}
 	inc, err := f.find(id)
-	return f.answered(inc), err
+	answered := f.answered(inc)
+	if len(inc.Routers) > 0 {
+		denials, _ := f.DenialsOf(id) // one that accuses nobody has no lines
+		answered.Advice = advise(f.host, &inc, denials)
+	}
+	return answered, err
 }
 
 func (f *Feature) find(id uint64) (incident.Incident, error) {
@@ -110,7 +120,11 @@ func (f *Feature) events(w http.ResponseWriter, r *http.Request) {
 	// It ends only when the client has gone or the daemon stops.
 	_ = f.ring.Read(r.Context(), follow, func(slice []events.Event) error {
 		for i := range slice {
-			if err := lines.Encode(&slice[i]); err != nil {
+			e := slice[i]
+			if e.Neighbor.IsValid() {
+				e.NeighborName = f.host.NameOf(host.NeighborID{Address: e.Neighbor, Router: e.Router})
+			}
+			if err := lines.Encode(&e); err != nil {
 				return err
 			}
 		}

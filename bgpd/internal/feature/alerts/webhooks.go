@@ -78,7 +78,7 @@ func (w *webhooks) open(cfg *config.Config, incidents *incident.Tracker) iter.Se
 	return func(yield func(webhook.Message) bool) {
 		cfg := cmp.Or(w.host.Config(), cfg) // the first config is not yet the host's
 		for inc := range incidents.List(w.host.Now()) {
-			if inc.State == incident.Closed || !yield(message(cfg, report{incident: inc})) {
+			if inc.State == incident.Closed || !yield(message(cfg, report{incident: withNames(w.host, inc)})) {
 				return
 			}
 		}

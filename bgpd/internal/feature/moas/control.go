@@ -8,6 +8,7 @@ import (
 
 	"dbgp/attrs"
 	"dbgp/bgpd/internal/core/api"
+	"dbgp/bgpd/internal/core/host"
 	"dbgp/bgpd/internal/core/metrics"
 	"dbgp/policy/moas"
 	"dbgp/rib"
@@ -23,6 +24,9 @@ type Claim struct {
 	Trusted   bool        `json:"trusted"`
 	InUse     bool        `json:"in_use"`
 	Disproved bool        `json:"disproved"`
+
+	NeighborName string     `json:"neighbor_name,omitempty"`
+	Router       netip.Addr `json:"router,omitzero"`
 }
 
 // Case is a prefix with several origins, or a conflict.
@@ -52,7 +56,8 @@ func (f *Feature) cases(r *http.Request, send func(Case) error) error {
 		}
 		out := Case{c.Prefix, c.State, c.Since, nil, c.Truth, c.Source, c.DNSError}
 		for _, x := range c.Claims {
-			out.Claims = append(out.Claims, Claim{x.Origin, x.List, x.Neighbor, x.Path, x.DAS, x.Trusted, x.InUse, c.Disproves(x.Origin)})
+			name := f.host.NameOf(host.NeighborID{Address: x.Neighbor, Router: x.Router})
+			out.Claims = append(out.Claims, Claim{x.Origin, x.List, x.Neighbor, x.Path, x.DAS, x.Trusted, x.InUse, c.Disproves(x.Origin), name, x.Router})
 		}
 		if err := send(out); err != nil {
 			return err

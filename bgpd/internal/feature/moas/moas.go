@@ -127,7 +127,7 @@ func (f *Feature) askBatch(ctx context.Context) bool {
 func (f *Feature) report(e moas.Event) {
 	c, suspect := e.Case, e.Case.Claims[0]
 	event := events.Event{
-		Kind: events.Kind(e.Kind), Prefix: c.Prefix, Neighbor: suspect.Neighbor, Path: suspect.Path,
+		Kind: events.Kind(e.Kind), Prefix: c.Prefix, Neighbor: suspect.Neighbor, Router: suspect.Router, Path: suspect.Path,
 		Reason: string(c.State), Detail: c.Summary(),
 	}
 	if e.Kind == moas.Conflict {

@@ -138,15 +138,13 @@ func (f *Feature) dumpTable(ctx context.Context) (dump TableDump, err error) {
 }
 
 // tableOfPeers gives a dump's header, and each neighbour's place in it. We come first.
-func (f *Feature) tableOfPeers() (mrt.Table, map[netip.Addr]int) {
+func (f *Feature) tableOfPeers() (mrt.Table, map[host.NeighborID]int) {
 	cfg := f.host.Config()
 	table := mrt.Table{Time: time.Now(), Collector: cfg.RouterID, Peers: []mrt.Peer{{}}, DASCode: cfg.Quarantine.AttributeCode}
-	places := map[netip.Addr]int{{}: 0}
-	for _, c := range cfg.Neighbors {
-		if n, err := f.host.Neighbor(c.Address); err == nil { // one that a reload has just removed is left out
-			places[c.Address] = len(table.Peers)
-			table.Peers = append(table.Peers, mrt.Peer{Address: c.Address, AS: n.Config.ASN, ID: n.RouterID})
-		}
+	places := map[host.NeighborID]int{{}: 0}
+	for _, n := range f.host.Neighbors() {
+		places[n.ID()] = len(table.Peers)
+		table.Peers = append(table.Peers, mrt.Peer{Address: n.Address, AS: n.Config.ASN, ID: n.RouterID})
 	}
 	return table, places
 }
@@ -166,7 +164,7 @@ func (f *Feature) writeTable(ctx context.Context, w io.Writer, dump *TableDump) 
 	collect := func(dest *rib.Destination) {
 		start := len(routes)
 		for _, route := range dest.Routes {
-			if place, listed := places[route.From.Address]; listed && !route.Notice {
+			if place, listed := places[host.IDOf(route.From)]; listed && !route.Notice {
 				routes = append(routes, mrt.Route{Peer: place, Originated: route.Since, Set: route.Received, PathID: route.PathID})
 			}
 		}

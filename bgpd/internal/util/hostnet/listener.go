@@ -49,6 +49,14 @@ func Listen(address netip.AddrPort, log logrus.FieldLogger, prepare func(syscall
 	return l, nil
 }
 
+// ListenOnAny is Listen, except that an unspecified address takes both families.
+func ListenOnAny(address netip.AddrPort, log logrus.FieldLogger) (net.Listener, error) {
+	if address.Addr().IsUnspecified() {
+		return net.Listen("tcp", address.String())
+	}
+	return Listen(address, log, nil)
+}
+
 // follow brings the socket in line with the interfaces, and logs what has changed.
 func (l *Listener) follow(addr netip.Addr) error {
 	if err := l.bind(); err != nil {

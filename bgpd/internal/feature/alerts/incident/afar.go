@@ -21,7 +21,7 @@ func (t *Tracker) raiseAfar(e *events.Event) {
 	if e.Ends != "" {
 		cause.Type = Type(e.Ends)
 	}
-	key := activeKey(fmt.Sprint(cause.Type, cause.Origin, cause.Link, cause.Subject), e.Prefix, e.Neighbor, attrs.Path{})
+	key := activeKey(fmt.Sprint(cause.Type, cause.Origin, cause.Link, cause.Subject), e.Prefix, neighborOf(e), attrs.Path{})
 	if e.Ends != "" {
 		if r := t.incidents.active.get(key); r != nil {
 			t.incidents.count(r, e)

@@ -6,6 +6,7 @@ import (
 
 	"dbgp/attrs"
 	"dbgp/bgpd/internal/core/events"
+	"dbgp/bgpd/internal/core/host"
 	"dbgp/policy"
 	"dbgp/rib"
 )
@@ -150,12 +151,19 @@ func prefixKey(p netip.Prefix) uint32 { return uint32(hash(0).prefix(p) >> 32) }
 // activeKey identifies a route or alarm, from the event that opens it to the one
 // that closes it. class sets DAS
 // paths and each kind of alarm apart from routes.
-func activeKey(class string, prefix netip.Prefix, neighbor netip.Addr, path attrs.Path) uint64 {
-	h, last := hash(0).text(class).prefix(prefix).addr(neighbor), attrs.ASN(0)
+func activeKey(class string, prefix netip.Prefix, from host.NeighborID, path attrs.Path) uint64 {
+	h, last := hash(0).text(class).prefix(prefix).addr(from.Address), attrs.ASN(0)
+	if from.Router.IsValid() {
+		h = h.addr(from.Router)
+	}
 	for asn := range path.All {
 		if asn != last {
 			h, last = h.word(uint64(asn)), asn
 		}
 	}
 	return uint64(h)
+}
+
+func neighborOf(e *events.Event) host.NeighborID {
+	return host.NeighborID{Address: e.Neighbor, Router: e.Router}
 }

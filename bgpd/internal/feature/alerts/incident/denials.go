@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"time"
 
+	"dbgp/bgpd/internal/core/host"
 	"dbgp/policy"
 	"dbgp/rib"
 )
@@ -13,7 +14,7 @@ import (
 type deniedRoute struct {
 	key      uint64
 	prefix   netip.Prefix
-	neighbor netip.Addr
+	neighbor host.NeighborID
 	again    time.Time // when to look again
 }
 

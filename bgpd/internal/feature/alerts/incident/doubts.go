@@ -82,10 +82,10 @@ func (t *takeovers) checkNext(table *rib.RIB, now time.Time) {
 	defer t.mu.Unlock()
 	e := &t.scratch
 	*e = events.Event{
-		Time: now, Kind: events.TakesTraffic, Prefix: next.prefix, Neighbor: route.From.Address, Path: route.Set.Path(),
+		Time: now, Kind: events.TakesTraffic, Prefix: next.prefix, Neighbor: route.From.Address, Router: route.From.Router, Path: route.Set.Path(),
 		Link: next.link, TrustedPath: rivals.paths[0], Cover: rivals.cover,
 	}
-	r := t.incidents.join(e, activeKey(string(e.Kind), e.Prefix, e.Neighbor, e.Path), f, false)
+	r := t.incidents.join(e, activeKey(string(e.Kind), e.Prefix, neighborOf(e), e.Path), f, false)
 	if r == nil {
 		return // there was no room, so the link stays in doubt
 	}

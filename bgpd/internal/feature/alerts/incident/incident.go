@@ -23,6 +23,7 @@ import (
 
 	"dbgp/attrs"
 	"dbgp/bgpd/internal/core/events"
+	"dbgp/bgpd/internal/core/host"
 	"dbgp/bgpd/internal/feature/alerts/history"
 )
 
@@ -87,7 +88,9 @@ type Incident struct {
 	Prefix    netip.Prefix `json:"prefix,omitzero"`
 	Prefixes  int          `json:"prefixes"`
 	Neighbors []netip.Addr `json:"neighbors,omitempty"`
-	Evidence  []Evidence   `json:"evidence,omitempty"`
+	// Routers is the monitored routers that have its routes, on a BMP station.
+	Routers  []netip.Addr `json:"routers,omitempty"`
+	Evidence []Evidence   `json:"evidence,omitempty"`
 	// VantagePoints is the most that have seen one of its prefixes at once, if it has a Source.
 	VantagePoints int `json:"vantage_points,omitempty"`
 	// Watches names the watches whose space it touches.
@@ -98,25 +101,32 @@ type Incident struct {
 
 // Evidence is one route or alarm of an incident, over all its flaps.
 type Evidence struct {
-	Kind        events.Kind  `json:"kind"` // of the latest event that opened it
-	Prefix      netip.Prefix `json:"prefix,omitzero"`
-	Neighbor    netip.Addr   `json:"neighbor,omitzero"`
-	Border      netip.Addr   `json:"border,omitzero"` // as in events.Event
-	Path        attrs.Path   `json:"path,omitzero"`
-	TrustedPath attrs.Path   `json:"trusted_path,omitzero"`
-	Cover       netip.Prefix `json:"cover,omitzero"`
-	Reason      string       `json:"reason,omitempty"`
-	Detail      string       `json:"detail,omitempty"`
-	First       time.Time    `json:"first"`
-	Last        time.Time    `json:"last"`
-	Count       uint64       `json:"count"` // how often it came
-	Active      bool         `json:"active"`
+	Kind         events.Kind  `json:"kind"` // of the latest event that opened it
+	Prefix       netip.Prefix `json:"prefix,omitzero"`
+	Neighbor     netip.Addr   `json:"neighbor,omitzero"`
+	Router       netip.Addr   `json:"router,omitzero"`         // as in events.Event
+	NeighborName string       `json:"neighbor_name,omitempty"` // filled in for output, and not saved
+	Border       netip.Addr   `json:"border,omitzero"`         // as in events.Event
+	Path         attrs.Path   `json:"path,omitzero"`
+	TrustedPath  attrs.Path   `json:"trusted_path,omitzero"`
+	Cover        netip.Prefix `json:"cover,omitzero"`
+	Reason       string       `json:"reason,omitempty"`
+	Detail       string       `json:"detail,omitempty"`
+	First        time.Time    `json:"first"`
+	Last         time.Time    `json:"last"`
+	Count        uint64       `json:"count"` // how often it came
+	Active       bool         `json:"active"`
 	// VantagePoints is how many see it, or saw it last.
 	VantagePoints int `json:"vantage_points,omitempty"`
 	// Outcome is how it ended. It is empty while it is active, and if its end is not followed.
 	Outcome string `json:"outcome,omitempty"`
 	// Key tells the same route or alarm again, also after a restart.
 	Key uint64 `json:"key,string"`
+}
+
+// From returns the neighbour that the route is from.
+func (ev *Evidence) From() host.NeighborID {
+	return host.NeighborID{Address: ev.Neighbor, Router: ev.Router}
 }
 
 // Limits of one incident.
@@ -156,7 +166,7 @@ type record struct {
 
 func newEvidence(e *events.Event, key uint64) Evidence {
 	return Evidence{
-		Key: key, Kind: e.Kind, Prefix: e.Prefix, Neighbor: e.Neighbor, Border: e.Border, Path: e.Path.Clone(),
+		Key: key, Kind: e.Kind, Prefix: e.Prefix, Neighbor: e.Neighbor, Router: e.Router, Border: e.Border, Path: e.Path.Clone(),
 		TrustedPath: e.TrustedPath.Clone(), Cover: e.Cover, Reason: e.Reason, First: e.Time, Last: e.Time,
 	}
 }
@@ -171,6 +181,9 @@ func (r *record) note(e *events.Event, key uint64, fresh, active, decisive bool)
 	}
 	if e.Neighbor.IsValid() && len(r.Neighbors) < maxNeighbors && !slices.Contains(r.Neighbors, e.Neighbor) {
 		r.Neighbors = append(r.Neighbors, e.Neighbor)
+	}
+	if e.Router.IsValid() && len(r.Routers) < maxNeighbors && !slices.Contains(r.Routers, e.Router) {
+		r.Routers = append(r.Routers, e.Router)
 	}
 	ev := r.evidence(key)
 	if ev == nil && (decisive || r.hasRoom()) {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"dbgp/bgpd/internal/core/events"
+	"dbgp/bgpd/internal/core/host"
 	"dbgp/rib"
 )
 
@@ -92,7 +93,7 @@ func (t *Tracker) Of(prefix netip.Prefix, route *rib.Route) (uint64, events.Rank
 	path := route.Set.Path()
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	r := t.incidents.active.get(activeKey("", prefix, route.From.Address, path))
+	r := t.incidents.active.get(activeKey("", prefix, host.IDOf(route.From), path))
 	if r == nil && route.Novelty.Cause != rib.NoCause {
 		in := rib.Event{Kind: rib.Suspicious, Neighbor: route.From, Path: path, Novelty: route.Novelty}
 		e := events.Event{Time: route.Since, Kind: events.Suspicious, Prefix: prefix, Path: path, TrustedPath: route.Novelty.Trusted}

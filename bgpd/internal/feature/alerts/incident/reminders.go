@@ -1,11 +1,11 @@
 package incident
 
 import (
-	"net/netip"
 	"slices"
 	"time"
 
 	"dbgp/bgpd/internal/core/events"
+	"dbgp/bgpd/internal/core/host"
 	"dbgp/rib"
 )
 
@@ -58,7 +58,7 @@ func (m *reminders) remindNext(table *rib.RIB, now time.Time) {
 // firstToMature returns the wait that ends first, of those that end after a time.
 func firstToMature(table *rib.RIB, evidence []Evidence, after time.Time) (since, matures time.Time) {
 	for i := range evidence {
-		route := routeOf(table.Inspect(evidence[i].Prefix), evidence[i].Neighbor)
+		route := routeOf(table.Inspect(evidence[i].Prefix), evidence[i].From())
 		if route == nil || !route.Set.Path().SameHops(evidence[i].Path) || !route.Releases.After(after) {
 			continue
 		}
@@ -69,11 +69,11 @@ func firstToMature(table *rib.RIB, evidence []Evidence, after time.Time) (since,
 	return since, matures
 }
 
-func routeOf(dest *rib.Destination, neighbor netip.Addr) *rib.Route {
+func routeOf(dest *rib.Destination, neighbor host.NeighborID) *rib.Route {
 	if dest == nil {
 		return nil
 	}
-	i := slices.IndexFunc(dest.Routes, func(r rib.Route) bool { return r.From.Address == neighbor && !r.Notice })
+	i := slices.IndexFunc(dest.Routes, func(r rib.Route) bool { return host.IDOf(r.From) == neighbor && !r.Notice })
 	if i < 0 {
 		return nil
 	}

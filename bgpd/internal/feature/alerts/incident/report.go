@@ -63,6 +63,7 @@ func (reg *register) snapshot(r *record) Incident {
 	inc := r.Incident
 	inc.Signs, inc.Neighbors, inc.Evidence = slices.Clone(r.Signs), slices.Clone(r.Neighbors), slices.Clone(r.Evidence)
 	inc.Watches = slices.Clone(r.Watches)
+	inc.Routers = slices.Clone(r.Routers)
 	inc.Summary, inc.Names = summarize(&inc, reg.settings.Owners), namesOf(&inc, reg.settings.Owners)
 	return inc
 }

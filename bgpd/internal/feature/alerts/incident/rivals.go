@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"dbgp/attrs"
+	"dbgp/bgpd/internal/core/host"
 	"dbgp/rib"
 )
 
@@ -51,7 +52,7 @@ func rivalsOf(table *rib.RIB, prefix netip.Prefix, counts func(attrs.Path) bool)
 // held or rejected. Such a path is what the RIB offers in DAS_PATH.
 func prefers(dest *rib.Destination, ev *Evidence) bool {
 	for i, route := range dest.Routes {
-		if route.From.Address == ev.Neighbor && !route.Notice && route.Set.Path().SameHops(ev.Path) {
+		if host.IDOf(route.From) == ev.From() && !route.Notice && route.Set.Path().SameHops(ev.Path) {
 			usable := route.Accepted && route.Reachable
 			return usable && (i == 0 || route.Quarantined) || !route.Accepted && slices.ContainsFunc(dest.DAS, ev.Path.SameHops)
 		}

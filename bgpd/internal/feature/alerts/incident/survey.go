@@ -148,7 +148,7 @@ func (sv *surveyor) apply(r *record, s *suspect, v *verdict, now time.Time) {
 func (sv *surveyor) separate(s *suspect, rank events.Rank, now time.Time) *record {
 	e := &sv.scratch
 	*e = events.Event{
-		Time: now, Kind: s.Kind, Prefix: s.Prefix, Neighbor: s.Neighbor, Path: s.Path, Reason: s.Reason,
+		Time: now, Kind: s.Kind, Prefix: s.Prefix, Neighbor: s.Neighbor, Router: s.Router, Path: s.Path, Reason: s.Reason,
 		TrustedPath: s.TrustedPath, Cover: s.Cover, Origin: s.cause.Origin, Link: s.cause.Link,
 	}
 	r := sv.incidents.join(e, s.Key, finding{cause: s.cause, rank: rank}, sv.incidents.active.get(s.Key) != nil)

@@ -70,6 +70,7 @@ type Tracker struct {
 	takeovers takeovers
 	reminders reminders
 	denials   denials
+	dumps     firstDumps
 }
 
 // New returns a Tracker with no incidents.
@@ -125,13 +126,13 @@ func (t *Tracker) Observe(in *rib.Event) {
 	defer t.mu.Unlock()
 	e, class := &t.scratch, ""
 	*e = events.Event{
-		Time: in.Time.UTC(), Kind: events.Kind(in.Kind.String()), Prefix: in.Prefix, Neighbor: in.Neighbor.Address, Border: in.Border,
+		Time: in.Time.UTC(), Kind: events.Kind(in.Kind.String()), Prefix: in.Prefix, Neighbor: in.Neighbor.Address, Router: in.Neighbor.Router, Border: in.Border,
 		Path: in.Path, DAS: in.DAS, Reason: in.Novelty.Cause.String(), TrustedPath: in.Novelty.Trusted,
 	}
 	if in.DAS {
 		class = "das"
 	}
-	key := activeKey(class, e.Prefix, e.Neighbor, e.Path)
+	key := activeKey(class, e.Prefix, neighborOf(e), e.Path)
 	switch {
 	case in.Kind == rib.Released:
 		e.Reason = in.Grounds.String()
@@ -150,6 +151,9 @@ func (t *Tracker) Observe(in *rib.Event) {
 	default:
 		f := t.grouper.find(in, e)
 		e.Origin, e.Link = f.alone.Origin, f.alone.Link
+		if in.FirstDump {
+			t.dumps.limit(&f, in, t.incidents)
+		}
 		if protected {
 			f.cause = cmp.Or(f.alone, f.cause)
 			f.rank, f.sign = events.Critical, Protected
@@ -174,7 +178,7 @@ func (t *Tracker) deny(in *rib.Event, e *events.Event, key uint64) {
 		r = t.incidents.join(e, key, finding{cause: f.cause}, true) // it has flapped, and may fool the neighbour again
 	}
 	if r != nil && !slices.Contains(r.Signs, OwnPrefix) {
-		t.denials.add(deniedRoute{key: key, prefix: e.Prefix, neighbor: e.Neighbor})
+		t.denials.add(deniedRoute{key: key, prefix: e.Prefix, neighbor: neighborOf(e)})
 	}
 }
 
@@ -195,12 +199,13 @@ func (t *Tracker) Raise(alarm events.Event) {
 }
 
 func (t *Tracker) raiseHere(e *events.Event) {
-	key := activeKey(string(cmp.Or(e.Ends, e.Kind))+" "+e.Subject, e.Prefix, e.Neighbor, e.Path)
+	key := activeKey(string(cmp.Or(e.Ends, e.Kind))+" "+e.Subject, e.Prefix, neighborOf(e), e.Path)
 	if e.Ends != "" {
 		t.incidents.leave(e, key, false)
 	} else if e.Rank != 0 {
 		f := finding{cause: alarmCause(e), rank: e.Rank}
 		f.cause.Own = f.cause.Type == FalseOrigin && t.space.isOwn(e.Prefix)
+		followDump(&f, e, t.incidents)
 		if r := t.incidents.join(e, key, f, e.Lasting); r != nil {
 			t.surveyor.plan(r, e, key, &f)
 		}

@@ -91,12 +91,22 @@ func (m *Message) details() (lines []string) {
 	}
 	for _, route := range inc.Evidence[:min(len(inc.Evidence), maxListed)] {
 		if route.Prefix.IsValid() && route.Neighbor.IsValid() {
-			lines = append(lines, fmt.Sprintf("Route: %s from %s, path %s", route.Prefix, route.Neighbor, route.Path))
+			lines = append(lines, fmt.Sprintf("Route: %s from %s, path %s", route.Prefix, sourceOf(&route), route.Path))
 		} else if inc.Afar() && !route.Path.IsEmpty() {
 			lines = append(lines, fmt.Sprintf("Route: %s, path %s", route.Prefix, route.Path))
 		}
 	}
 	return lines
+}
+
+func sourceOf(route *incident.Evidence) string {
+	switch {
+	case route.Router.IsValid():
+		return fmt.Sprintf("peer %s of router %s", route.Neighbor, route.Router)
+	case route.NeighborName != "":
+		return fmt.Sprintf("%s (%s)", route.NeighborName, route.Neighbor)
+	}
+	return route.Neighbor.String()
 }
 
 // paragraph escapes lines, and joins them within a limit in bytes. One long line

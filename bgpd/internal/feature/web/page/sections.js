@@ -11,10 +11,12 @@ const pathOf = (path, novel = []) =>
 const evidenceState = (e) => (e.active ? "" : `, ${e.outcome === "cleared" ? "gone" : e.outcome ?? "end unknown"}`);
 const novelty = (route) => (route.new ?? []).map((c) => (c.from ? `link ${c.from}–${c.to}` : `origin ${c.to}`)).join(", ");
 const small = (...text) => el("small", {}, text);
+// who gives a route's neighbour by its name, which on a station includes the router's.
+const who = (from) => el("span", { class: "mono", title: from.router ? `${from.neighbor} on ${from.router}` : from.neighbor }, from.neighbor_name ?? from.neighbor);
 
 export function trafficOf(prefix, traffic) {
   if (!traffic) return "nowhere";
-  return [mono(traffic.neighbor ?? "this router"), traffic.prefix !== prefix && [" by ", prefixLink(traffic.prefix)],
+  return [traffic.neighbor ? who(traffic) : mono("this router"), traffic.prefix !== prefix && [" by ", prefixLink(traffic.prefix)],
     traffic.steered && ", steered", traffic.fooled && [", ", el("mark", {}, "which believes a held or rejected route")]];
 }
 
@@ -25,7 +27,9 @@ export function router(s) {
 export function banners(s) {
   return [
     s.warming_up && `Warming up: every route is trusted for another ${duration(s.warm_up_seconds_left)}.`,
-    s.mode === "monitor" && "Monitor mode: holds are reported, but traffic follows plain BGP.",
+    s.not_protected && "Traffic is not being protected: this BMP station only watches the routers.",
+    ...(s.routers ?? []).filter((r) => !r.connected).slice(0, 3).map((r) => `Router ${r.name ?? ""} ${r.address} is not connected${r.last_error ? `: ${r.last_error}` : ""}.`),
+    s.mode === "monitor" && !s.not_protected && "Monitor mode: holds are reported, but traffic follows plain BGP.",
     s.reload_error && `The last reload was refused: ${s.reload_error}`,
     s.save_error && `Trust cannot be saved: ${s.save_error}`,
     s.fib?.refused > 0 && `The kernel refuses ${s.fib.refused} routes: ${s.fib.last_error}`,
@@ -41,7 +45,7 @@ export function tiles(s) {
     tile("Urgent incidents", number(urgent), `${number(s.incidents.warning)} warning, ${number(s.incidents.info)} informational`, urgent > 0 && "bad"),
     tile("Prefixes held", number(s.held), `for up to ${duration(s.quarantine_seconds)}`),
     tile("Prefixes known", number(s.prefixes.ipv4 + s.prefixes.ipv6), `${number(s.prefixes.ipv4)} IPv4, ${number(s.prefixes.ipv6)} IPv6`),
-    tile("Sessions up", `${up} of ${wanted}`, s.fib ? `${number(s.fib.installed)} routes in the kernel` : "kernel table not in use", up < wanted && "poor"),
+    tile("Sessions up", `${up} of ${wanted}`, s.routers ? `${s.routers.filter((r) => r.connected).length} of ${s.routers.length} routers connected` : s.fib ? `${number(s.fib.installed)} routes in the kernel` : "kernel table not in use", up < wanted && "poor"),
   ];
 }
 
@@ -53,11 +57,11 @@ export function lookup(e, asn, upright) {
       drawGraph(e, asn, upright),
       el("dl", { class: "facts" },
         fact("Decision", e.decision),
-        fact("Traffic goes to", trafficOf(e.prefix, e.traffic)),
-        fact("Kernel", kernel ?? e.kernel.state, e.kernel.error && ` (${e.kernel.error})`))),
+        fact(e.not_protected ? "BGP's best, unprotected" : "Traffic goes to", trafficOf(e.prefix, e.traffic)),
+        !e.not_protected && fact("Kernel", kernel ?? e.kernel.state, e.kernel.error && ` (${e.kernel.error})`))),
     e.candidates.length > 0 && table([
       ["State", (c) => badge(c.state)],
-      ["From", (c) => mono(c.neighbor ?? "this router")],
+      ["From", (c) => (c.neighbor ? who(c) : mono("this router"))],
       ["Path", (c) => pathOf(c.path, c.new)],
       ["Why", (c) => [c.outcome, (c.verdicts ?? []).filter((v) => (v.by === "import" ? c.state === "rejected" : v.text !== "no objection")).map((v) => small(`${v.by}: ${v.text}`))], "wide"],
       ["Trusted in", (c) => c.releases && countdown(c.releases), "figure"],
@@ -68,7 +72,7 @@ export function lookup(e, asn, upright) {
 const evidence = (incident) =>
   table([
     ["Prefix", (e) => prefixLink(e.prefix)],
-    ["From", (e) => e.vantage_points ? `${e.vantage_points} vantage point${e.vantage_points === 1 ? "" : "s"}` : mono(e.neighbor)],
+    ["From", (e) => e.vantage_points ? `${e.vantage_points} vantage point${e.vantage_points === 1 ? "" : "s"}` : who(e)],
     ["Path", (e) => pathOf(e.path)],
     ["Trusted path", (e) => pathOf(e.trusted_path)],
     ["Seen", (e) => [`${e.kind}, ${e.count}×${evidenceState(e)}`, e.detail && small(e.detail)]],
@@ -95,10 +99,10 @@ export function quarantine(list) {
   if (list.length === 0) return note("Nothing is held.");
   return table([
     ["Prefix", (r) => prefixLink(r.prefix)],
-    ["From", (r) => mono(r.neighbor)],
+    ["From", who],
     ["Path", (r) => pathOf(r.path, r.new)],
     ["What is new", novelty, "wide"],
-    ["Traffic goes to", (r) => (r.in_use ? "this route" : trafficOf(r.prefix, r.instead))],
+    ["Traffic goes to", (r) => (r.router ? "not protected" : r.in_use ? "this route" : trafficOf(r.prefix, r.instead))],
     ["Incident", (r) => r.incident, "figure"],
     ["Trusted in", (r) => countdown(r.releases), "figure"],
   ], list);
@@ -108,7 +112,7 @@ export function neighbors(list) {
   if (list.length === 0) return note("No neighbours are configured.");
   return table([
     ["State", (n) => badge(n.disabled ? "disabled" : n.held_down ? "held-down" : n.drained && n.session ? "drained" : n.state)],
-    ["Address", (n) => [mono(n.address), n.name && small(n.name)]],
+    ["Address", (n) => [mono(n.address), n.name && small(n.name), n.view && small(n.view, n.stale && ", stale")]],
     ["AS", (n) => mono(n.asn)],
     ["Description", (n) => [n.description, n.relationship && [" ", el("span", { class: "aside" }, n.relationship)], !n.session && n.last_error && small(n.last_error)], "wide"],
     ["For", (n) => age(n.since), "figure"],

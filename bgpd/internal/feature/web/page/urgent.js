@@ -26,7 +26,7 @@ function card(incident, explanation, meanings) {
       el("p", { class: "commands" }, commands.map((command) => el("code", {}, `dbgpd ${command} ${incident.id}`)))),
     el("dl", {},
       releases && fact("Unless someone acts, it is trusted in", countdown(releases)),
-      explanation?.candidates && fact(["Our traffic for ", prefixLink(incident.prefix), " goes to"],
+      explanation?.candidates && fact(explanation.not_protected ? ["Traffic for ", prefixLink(incident.prefix), " is not protected. BGP's best is from"] : ["Our traffic for ", prefixLink(incident.prefix), " goes to"],
         trafficOf(incident.prefix, explanation.traffic), inUse && [", ", el("mark", {}, "by this incident's route")]),
       fact(`Incident ${incident.id}`, "began ", age(incident.start), " ago", incident.state === "quiet" && "; quiet now")));
 }
