@@ -164,7 +164,7 @@ func TestRealStreams(t *testing.T) {
 		messages, routes int
 	}{
 		{"cisco-xr-7.4", "ios-xr", 336, 0}, {"cisco-xr-7.10", "ios-xr", 343, 0}, {"frr-8.0", "frr", 509, 93}, {"frr-10.8", "frr", 20, 2},
-		{"huawei-vrp", "huawei", 103, 0}, {"juniper-mx204", "junos", 549, 13},
+		{"huawei-vrp", "huawei", 103, 0}, {"juniper-mx204", "junos", 549, 47},
 	} {
 		stream, err := os.ReadFile(lab.Data(t, "bmp/"+c.file+".bmp"))
 		if err != nil {

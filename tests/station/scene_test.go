@@ -100,7 +100,7 @@ func dump(p speaker.BMPPeer, path string, prefixes ...string) []byte {
 // "suspicious" or "stale" if it is.
 func (s *station) expectRoutes(want ...string) {
 	s.t.Helper()
-	slices.Sort(want)
+	want = slices.Sorted(slices.Values(want))
 	lab.EventuallyEqual(s.t, "the routes", strings.Join(want, "\n"), func() string {
 		var routes []struct {
 			Prefix         string

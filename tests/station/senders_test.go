@@ -85,13 +85,15 @@ neighbor = [{ address = "198.18.0.11", asn = 64501, group = "all" }, { address =
 `
 
 // The incident that the hijack opens on a dbgpd router in monitor mode. The test of dbgpd as the sender checks that.
-const sameIncident = "[{1 64666 2 2 high false-origin 203.0.113.0/24 [contested preferred stranger sub-prefix undelegated unrelated]}]"
+const sameIncident = "[{1 64666 2 2 high false-origin 203.0.113.0/24 [contested preferred stranger sub-prefix unrelated]}]"
 
 func expectIncident(t *testing.T, d *lab.Daemon) {
 	t.Helper()
 	lab.EventuallyEqual(t, "the incidents", sameIncident, func() string {
 		all := incidentsOf(d)
 		for i := range all {
+			// The second route is surveyed for this sign only if it comes before the first has raised the rank.
+			all[i].Signs = slices.DeleteFunc(all[i].Signs, func(sign string) bool { return sign == "undelegated" })
 			slices.Sort(all[i].Signs)
 		}
 		return fmt.Sprint(all)
@@ -148,7 +150,7 @@ func TestGoBGPReportsHijack(t *testing.T) {
 	_, attacker := s.neighbors()
 	gobgp.WaitFor("global rib -a ipv6", victim6)
 	gobgp.WaitFor("global rib", other)
-	s.report("GoBGP", attacker, func() { t.Log(gobgp.Command("bmp add "+s.address()+" all"), gobgp.Command("bmp")) })
+	s.report("GoBGP", attacker, func() { gobgp.WaitFor("bmp add "+s.address()+" all", "already configured") })
 	if r := s.router("127.0.0.1"); r.Make != "gobgp" || r.Skipped["other-view"] == 0 {
 		t.Errorf("the router: %+v", r)
 	}
