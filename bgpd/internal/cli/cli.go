@@ -88,11 +88,20 @@ func newRoot() *cobra.Command {
 }
 
 // prepare makes a bare or misspelt group wrong usage, where cobra would print
-// help and succeed, and notes when a command gets as far as running.
+// help and succeed. It also shows the command's form when the arguments do not fit,
+// and notes when a command gets as far as running.
 func prepare(cmd *cobra.Command, started *bool) {
 	if cmd.HasSubCommands() && cmd.RunE == nil {
 		cmd.Args, cmd.RunE = cobra.ArbitraryArgs, needSubcommand
 		cmd.SuggestionsMinimumDistance = 2
+	}
+	if check := cmd.Args; check != nil {
+		cmd.Args = func(cmd *cobra.Command, args []string) error {
+			if check(cmd, args) != nil { // cobra would only count them
+				return usagef("wrong number of arguments for: %s", strings.TrimSuffix(cmd.UseLine(), " [flags]"))
+			}
+			return nil
+		}
 	}
 	if run := cmd.RunE; run != nil {
 		cmd.RunE = func(cmd *cobra.Command, args []string) error {

@@ -38,11 +38,11 @@ func subjectOf(cmd *cobra.Command, args []string) (prefix netip.Prefix, id uint6
 
 func releaseCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "release [PREFIX] [--neighbor ADDR] | --incident NUMBER",
+		Use:   "release [PREFIX] [--neighbor NEIGHBOR] | --incident NUMBER",
 		Short: "Trust suspicious routes now",
 		Long: `Trust suspicious routes without waiting out their time: those of a prefix, of a
-neighbor, or of an incident, on whichever router of the AS holds them. Of a whole
-neighbor's routes, those of incidents from warning up are left out and listed.
+neighbor, or of an incident, on whichever router of the AS holds them. With --neighbor
+and no prefix, routes in incidents ranked warning or higher are left out and listed.
 The decision is on disk when the command returns.`,
 		Example: `  dbgpd release 203.0.113.0/24
   dbgpd release 203.0.113.0/24 --neighbor 192.0.2.2
@@ -51,9 +51,9 @@ The decision is on disk when the command returns.`,
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: firstArgument(completeHeld),
 	}
-	neighbor := neighborFlag(cmd, "neighbor", "only, or all, the routes from the neighbor at `ADDR`, or of that name")
+	neighbor := neighborFlag(cmd, "neighbor", "the routes from this `NEIGHBOR`; without a prefix, all of them")
 	completedFlag(cmd, "incident", "all the routes of the incident with this `NUMBER`", completeIncidents)
-	all := cmd.Flags().Bool("all", false, "with --neighbor, also the routes of incidents from warning up")
+	all := cmd.Flags().Bool("all", false, "with --neighbor, also the routes in incidents ranked warning or higher")
 	addDecisionFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		in := control.Release{All: *all}
@@ -104,7 +104,7 @@ func releaseReport(out control.Released) report {
 
 func denyCommand() *cobra.Command {
 	cmd := denialCommand(false)
-	completedFlag(cmd, "incident", "the cause and prefixes of the incident with this `NUMBER`", completeIncidents)
+	completedFlag(cmd, "incident", "deny the origin or link of the incident with this `NUMBER`, on all its prefixes", completeIncidents)
 	cmd.Use = "deny PREFIX --origin ASN | PREFIX --link ASN-ASN | --incident NUMBER"
 	cmd.Short = "Reject an origin's or a link's routes until 'allow' lifts it"
 	cmd.Long = `Reject the routes from an origin, or over a link, for a prefix and every prefix
@@ -121,7 +121,10 @@ func allowCommand() *cobra.Command {
 	cmd := denialCommand(true)
 	cmd.Use = "allow [PREFIX] --origin ASN | --link ASN-ASN"
 	cmd.Aliases = []string{"undeny"}
-	cmd.Short = "Lift a denial, or all those of an origin or link; the routes start a new wait"
+	cmd.Short = "Lift a denial"
+	cmd.Long = `Lift the denial of an origin or link for a prefix, or without a prefix all its
+denials. The routes start a new wait. To give them back the trust that they had
+before the denial, use 'dbgpd undo' instead.`
 	cmd.Example = "  dbgpd show denials\n  dbgpd allow 203.0.113.0/24 --origin 64666"
 	return cmd
 }

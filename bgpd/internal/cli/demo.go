@@ -23,9 +23,9 @@ func demoCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "Watch a hijack fail, on six routers on loopback",
-		Long: `Start Figure 1 of the DBGP draft as real routers with sessions on loopback, and
-tell what they do about a hijack and about a legitimate change. It takes about
-12 seconds, and needs no root, no config and no network.`,
+		Long: `Start six real routers with sessions on loopback, and tell what they do about a
+hijack and about a legitimate change. It takes about 12 seconds, and needs no
+root, no config and no network.`,
 		Example: `  dbgpd demo
   dbgpd demo --web
   dbgpd demo --json`,

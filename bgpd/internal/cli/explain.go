@@ -25,7 +25,7 @@ that holds it.`,
 		Args:              cobra.ExactArgs(1),
 		ValidArgsFunction: firstArgument(completeHeld),
 	}
-	to := neighborFlag(cmd, "to", "also show what the neighbor at `ADDR`, or of that name, is sent, or the rule that stops it")
+	to := neighborFlag(cmd, "to", "also show what this `NEIGHBOR` is sent, or the rule that stops it")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		query := url.Values{"prefix": args}
 		_, err := view.ParseTarget(args[0])

@@ -21,7 +21,7 @@ const takesNeighbor = "neighbor"
 
 // neighborFlag adds a flag that takes an address or a name. The command sees an address.
 func neighborFlag(cmd *cobra.Command, name, usage string) *string {
-	value := completedFlag(cmd, name, usage, completeNeighbors)
+	value := completedFlag(cmd, name, usage+" (give its address or name)", completeNeighbors)
 	cmd.Flag(name).Annotations = map[string][]string{takesNeighbor: nil}
 	return value
 }

@@ -15,7 +15,7 @@ import (
 var filterFlags = []string{"neighbor", "origin", "as", "community", "state", "received", "advertised", "longer", "limit"}
 
 func addFilterFlags(cmd *cobra.Command) {
-	neighborFlag(cmd, "neighbor", "only routes from the neighbor at `ADDR`, or of that name")
+	neighborFlag(cmd, "neighbor", "only routes from this `NEIGHBOR`")
 	completedFlag(cmd, "origin", "only routes that `ASN` originates", nil)
 	completedFlag(cmd, "as", "only routes with `ASN` in their path", nil)
 	completedFlag(cmd, "community", "only routes with this standard, large or extended `COMMUNITY`", nil)
@@ -61,8 +61,8 @@ any longer one that is held.`,
 	}
 	addFilterFlags(cmd)
 	completedFlag(cmd, "state", fmt.Sprintf("only routes in these `STATES`: %s", strings.Trim(fmt.Sprint(view.States), "[]")), completeWords(view.States))
-	neighborFlag(cmd, "received", "all that the neighbor at `ADDR`, or of that name, sent, before import policy")
-	neighborFlag(cmd, "advertised", "what the neighbor at `ADDR`, or of that name, is sent, after export policy")
+	neighborFlag(cmd, "received", "all that this `NEIGHBOR` sent, before import policy")
+	neighborFlag(cmd, "advertised", "what this `NEIGHBOR` is sent, after export policy")
 	rejected := cmd.Flags().Bool("rejected", false, "the rejected routes, each with its reason")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		var states []view.State

@@ -231,7 +231,7 @@ func (a *server) denialsOf(in Deny) ([]decisions.Denial, error) {
 	}
 	denials := slices.DeleteFunc(a.denials(), func(x decisions.Denial) bool { return x.Origin != in.Origin || x.Link != in.Link })
 	if len(denials) == 0 {
-		return nil, api.NotFound("it is not denied for any prefix")
+		return nil, api.NotFound("nothing to allow: that origin or link is not denied for any prefix")
 	}
 	return denials, nil
 }
