@@ -79,3 +79,21 @@ func TestAttributesThatUpsetOtherRoutersAreWithheld(t *testing.T) {
 	expect(t, "reflected", sent(ExportConfig{Neighbor: internal}, client, 20), "[23 25 40 200]")
 	expect(t, "allowed", sent(ExportConfig{Router: passing, Neighbor: customer}, peer, 40), "[23 25 200]")
 }
+
+// Of the codes that IANA has assigned and the codec does not know, only these may cross
+// ASes on a unicast route: IPv6 extended communities, the Community Container, and NHC.
+func TestAssignedAttributesThatArePassedOn(t *testing.T) {
+	var passed []int
+	for code := range 256 {
+		assigned := code >= 1 && code <= 42 || code == 128 || code == 129 || code >= 241 && code <= 243
+		if !assigned || attrs.AttributeName(uint8(code)) != "" {
+			continue
+		}
+		a := route("64502")
+		a.Unknown = a.Unknown.With(uint8(code), make([]byte, 20))
+		if !send(ExportConfig{Neighbor: customer}, peer, v4, a).Unknown.IsEmpty() {
+			passed = append(passed, code)
+		}
+	}
+	expect(t, "passed on", fmt.Sprint(passed), "[25 34 39]")
+}

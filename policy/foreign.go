@@ -23,13 +23,15 @@ func (s AttributeCodes) Contains(code uint8) bool { return s.words[code/64]&(1<<
 var withheld = NewAttributeCodes(
 	// Deprecated or historic.
 	11, 12, 13, 19, 20, 21, 28, 30, 31, 129, 241, 242, 243,
-	// For VPN routes: PMSI_TUNNEL, PE Distinguisher Labels, ATTR_SET.
-	22, 27, 128,
-	// For one administrative domain: Tunnel Encapsulation (RFC 9012) and Prefix-SID (RFC 8669).
-	23, 40,
+	// For VPN routes: PMSI_TUNNEL, PE Distinguisher Labels, BFD Discriminator (RFC 9026),
+	// ATTR_SET, and D-PATH, over which a router that knows it withdraws a unicast route.
+	22, 27, 38, 128, 36,
+	// For one administrative domain: Tunnel Encapsulation (RFC 9012), SFP (RFC 9015),
+	// Prefix-SID (RFC 8669) and BIER (RFC 9793).
+	23, 37, 40, 41,
 	// Not transitive, so malformed if they come as such: Traffic Engineering,
-	// AIGP, BGP-LS, BGPsec_PATH.
-	24, 26, 29, 33,
+	// AIGP, BGP-LS, BGPsec_PATH, Edge Metadata.
+	24, 26, 29, 33, 42,
 	// BIRD 2 has its own use for this code, and drops a route that comes with it.
 	254,
 )
