@@ -16,9 +16,6 @@ import (
 	"dbgp/bgpd/internal/util/task"
 )
 
-// advertiseInterval is the least that RFC 4861 allows between advertisements to all nodes.
-const advertiseInterval = 3 * time.Second
-
 // unnumberedLinks makes us known on the unnumbered interfaces, and reports the
 // routers that make themselves known there.
 type unnumberedLinks struct {
@@ -72,7 +69,7 @@ func (u *unnumberedLinks) run(ctx context.Context) {
 		var next <-chan time.Time
 		if names := unnumberedInterfaces(u.d.Config()); len(names) > 0 {
 			u.advertise(socket, names)
-			next = time.After(advertiseInterval)
+			next = time.After(radv.Interval())
 		}
 		select {
 		case <-ctx.Done():

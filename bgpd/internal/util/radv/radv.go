@@ -8,9 +8,12 @@ package radv
 import (
 	"errors"
 	"fmt"
+	"maps"
+	"math/rand/v2"
 	"net"
 	"net/netip"
 	"os"
+	"time"
 
 	"golang.org/x/net/ipv6"
 )
@@ -23,8 +26,31 @@ const (
 	sourceLinkLayerAddress = 1
 )
 
+// MinRtrAdvInterval and MaxRtrAdvInterval, as short as section 6.2.1 allows.
+const (
+	minInterval = 3 * time.Second
+	maxInterval = 4 * time.Second
+)
+
+// Interval is how long to wait before the next advertisement. It is random, so
+// that the routers of a link do not fall into step (section 6.2.4).
+func Interval() time.Duration { return minInterval + rand.N(maxInterval-minInterval) }
+
+// lastSent has the time of each interface's last advertisement, by its index.
+type lastSent map[int]time.Time
+
+// tooSoon reports whether an advertisement now would break the limit of section 6.2.6.
+func (l lastSent) tooSoon(link int, now time.Time) bool {
+	maps.DeleteFunc(l, func(_ int, sent time.Time) bool { return now.Sub(sent) >= minInterval })
+	_, recent := l[link]
+	return recent
+}
+
 // Socket serves all interfaces. One goroutine may read while another sends.
-type Socket struct{ conn *ipv6.PacketConn }
+type Socket struct {
+	conn *ipv6.PacketConn
+	sent lastSent
+}
 
 // Open needs CAP_NET_RAW.
 func Open() (*Socket, error) {
@@ -45,21 +71,27 @@ func Open() (*Socket, error) {
 		conn.Close()
 		return nil, err
 	}
-	return &Socket{conn}, nil
+	return &Socket{conn, lastSent{}}, nil
 }
 
 // Close ends a Read that is waiting.
 func (s *Socket) Close() { s.conn.Close() }
 
-// Advertise sends one advertisement to all nodes on a link. It fails while the
-// link is down or has no usable address.
+// Advertise sends one advertisement to all nodes on a link, unless it has just
+// had one. It fails while the link is down or has no usable address.
 func (s *Socket) Advertise(link net.Interface) error {
+	if s.sent.tooSoon(link.Index, time.Now()) {
+		return nil
+	}
 	message := make([]byte, headerSize)
 	message[0] = byte(ipv6.ICMPTypeRouterAdvertisement) // the kernel fills in the checksum
 	if len(link.HardwareAddr) == 6 {
 		message = append(append(message, sourceLinkLayerAddress, 1), link.HardwareAddr...)
 	}
 	_, err := s.conn.WriteTo(message, &ipv6.ControlMessage{IfIndex: link.Index}, &net.IPAddr{IP: net.IPv6linklocalallnodes})
+	if err == nil {
+		s.sent[link.Index] = time.Now()
+	}
 	return err
 }
 

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"slices"
 	"testing"
+	"time"
 )
 
 func TestOnlyAWholeAdvertisementFromTheLinkCounts(t *testing.T) {
@@ -27,5 +28,27 @@ func TestOnlyAWholeAdvertisementFromTheLinkCounts(t *testing.T) {
 		if got := isValid(c.message, netip.MustParseAddr(c.from), c.hops); got != c.want {
 			t.Errorf("%s: valid is %t", name, got)
 		}
+	}
+}
+
+func TestAdvertisementsAreSpaced(t *testing.T) {
+	start := time.Now()
+	sent := lastSent{1: start}
+	if soon := start.Add(2999 * time.Millisecond); !sent.tooSoon(1, soon) || sent.tooSoon(2, soon) {
+		t.Error("only the link that has just had an advertisement must wait")
+	}
+	if sent.tooSoon(1, start.Add(3*time.Second)) || len(sent) > 0 {
+		t.Errorf("after three seconds: %v", sent)
+	}
+	waits := map[time.Duration]bool{}
+	for range 100 {
+		wait := Interval()
+		waits[wait] = true
+		if wait < 3*time.Second || wait > 4*time.Second {
+			t.Fatalf("an interval of %s", wait)
+		}
+	}
+	if len(waits) == 1 {
+		t.Error("the interval is not random")
 	}
 }
