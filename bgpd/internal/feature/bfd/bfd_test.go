@@ -117,6 +117,25 @@ func TestTimersChangeWithoutABreak(t *testing.T) {
 	}
 }
 
+func TestLateFinalConfirmsNoLaterChange(t *testing.T) {
+	w := upWire(t, usual, usual)
+	m := &w.ends[0]
+	first, second := Timers{200 * ms, 100 * ms, 3}, Timers{5 * time.Second, 100 * ms, 3}
+	final := m.remote
+	final.flags = flagFinal
+	m.configure(first)
+	m.configure(second)
+	m.receive(final, w.now)
+	m.receive(final, w.now) // the answer to a repeat of the first Poll
+	if m.inForce != first {
+		t.Fatalf("%v is in force, which the neighbour has not heard of", m.inForce)
+	}
+	w.run(20 * time.Second)
+	if w.fell || m.inForce != second {
+		t.Fatalf("%+v", w.ends)
+	}
+}
+
 func TestNeighborMayAskForSilence(t *testing.T) {
 	for name, ask := range map[string]func(*packet){
 		"demand mode": func(p *packet) { p.flags = flagDemand },

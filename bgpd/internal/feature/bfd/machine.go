@@ -25,6 +25,9 @@ type machine struct {
 	// A Poll Sequence carries a change from wanted to advertised to inForce.
 	wanted, advertised, inForce Timers
 	polling                     bool
+	// justPolled lasts from a Final until a packet without one. A late Final could
+	// otherwise be taken for the answer to the next Poll (section 6.8.3).
+	justPolled bool
 
 	lastReceived, lastSent time.Time // lastReceived is zero once the Detection Time has passed
 	jitter                 float64   // the share of the interval to wait this time
@@ -50,8 +53,8 @@ func (m *machine) configure(timers Timers) {
 	switch {
 	case m.state != Up:
 		timers.TxInterval = max(timers.TxInterval, slowInterval)
-		m.advertised, m.inForce, m.polling = timers, timers, false
-	case !m.polling && timers != m.advertised:
+		m.advertised, m.inForce, m.polling, m.justPolled = timers, timers, false, false
+	case !m.polling && !m.justPolled && timers != m.advertised:
 		m.advertised, m.polling = timers, true
 		m.inForce.TxInterval = min(m.inForce.TxInterval, timers.TxInterval)
 		m.inForce.RxInterval = max(m.inForce.RxInterval, timers.RxInterval)
@@ -61,8 +64,11 @@ func (m *machine) configure(timers Timers) {
 // receive follows section 6.8.6.
 func (m *machine) receive(p packet, now time.Time) {
 	m.remote, m.lastReceived = p, now
-	if m.polling && p.has(flagFinal) {
-		m.inForce, m.polling = m.advertised, false
+	switch {
+	case m.polling && p.has(flagFinal):
+		m.inForce, m.polling, m.justPolled = m.advertised, false, true
+	case m.justPolled && !p.has(flagFinal):
+		m.justPolled = false
 		m.configure(m.wanted)
 	}
 	switch {
