@@ -162,7 +162,7 @@ func (s *connection) answer() (pdu, error) {
 		if err != nil || p.kind() != typeSerialNotify {
 			return p, err
 		}
-		s.notified = true
+		s.notified = s.notified || s.agreed // an earlier one is ignored (RFC 8210 section 7)
 	}
 }
 

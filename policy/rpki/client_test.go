@@ -357,3 +357,18 @@ func FuzzRTR(f *testing.F) {
 		}
 	})
 }
+
+func TestEarlyNotifyOfAnUnknownVersionIsIgnored(t *testing.T) {
+	withCaches(t, 1, func(b *bench) {
+		c := b.accept(2, 7)
+		must(c.Write(newPDU(MaxVersion+1, typeSerialNotify, 7, words(99))))
+		c.answer(1)
+		b.holds(Empty)
+	})
+}
+
+func TestInternalErrorQuotesNoPDU(t *testing.T) {
+	if p := errorReport(2, &fault{codeInternal, "full"}, keyPDU(1, 64500)); p.word(8) != 0 || p.report().text != "full" {
+		t.Errorf("% x", p)
+	}
+}

@@ -175,7 +175,7 @@ func readPDU(r *bufio.Reader) (pdu, error) {
 	p := pdu(header)
 	size := p.word(4)
 	switch least, most := sizes(p.version(), p.kind()); {
-	case p.version() > MaxVersion && p.kind() != typeErrorReport:
+	case p.version() > MaxVersion && p.kind() != typeErrorReport && p.kind() != typeSerialNotify:
 		return p, faultf(codeUnsupportedVersion, "unsupported protocol version %d; is this an RTR cache?", p.version())
 	case most == 0:
 		return p, faultf(codeUnsupportedType, "version %d has no PDU of type %d from a cache", p.version(), p.kind())
@@ -195,6 +195,9 @@ func newPDU(version, kind uint8, field uint16, body []byte) pdu {
 }
 
 func errorReport(version uint8, f *fault, cause pdu) pdu {
+	if f.code == codeInternal { // no PDU is at fault (RFC 8210 section 5.11)
+		cause = nil
+	}
 	cause = cause[:min(len(cause), 256)]
 	body := append(binary.BigEndian.AppendUint32(nil, uint32(len(cause))), cause...)
 	body = append(binary.BigEndian.AppendUint32(body, uint32(len(f.text))), f.text...)
