@@ -27,19 +27,20 @@ type batch struct {
 
 func (b *batch) full() bool { return b.size == batchSize || b.prefixes >= batchPrefixes }
 
-func (b *batch) decode(codec *attrs.Codec, families Families, body []byte) error {
+// decode adds an UPDATE, and reports whether it was treated as withdrawn (RFC 7606).
+func (b *batch) decode(codec *attrs.Codec, families Families, body []byte) (withdrawn bool, err error) {
 	if b.size == len(b.updates) {
 		b.updates = append(b.updates, attrs.Update{})
 	}
 	u := &b.updates[b.size]
 	before := capacityOf(u)
-	err := codec.Decode(body, u)
+	err = codec.Decode(body, u)
 	b.capacity += capacityOf(u) - before
 	if err == nil && restrict(u, families) {
 		b.size++
 		b.prefixes += u.NumPrefixes()
 	}
-	return err
+	return u.TreatedAsWithdraw(), err
 }
 
 func (b *batch) reset() {

@@ -31,6 +31,8 @@ type connection struct {
 	sentOpen []byte
 	refresh  atomic.Bool // a ROUTE-REFRESH is to be sent
 
+	malformedLogged int // UPDATEs; the reader owns it
+
 	// pulling is held from a call of Handler.Pull until its result is written,
 	// and whenever there is no writer goroutine.
 	pulling     sync.Mutex

@@ -2,6 +2,7 @@ package session
 
 import (
 	"bytes"
+	"encoding/hex"
 	"errors"
 	"sync"
 	"time"
@@ -12,6 +13,9 @@ import (
 
 // openHoldTime is the "large value" of RFC 4271, section 8.2.2.
 const openHoldTime = 4 * time.Minute
+
+// maxMalformedLogged is how many UPDATEs of one session are copied to the log.
+const maxMalformedLogged = 5
 
 // run takes the connection through its states. Each returns nil to go on to
 // the next, or why the connection ends.
@@ -158,7 +162,11 @@ func (c *connection) update(message []byte) *Closure {
 		(*tap)(c.session, message)
 	}
 	batch := &c.in.buffer.batch
-	if err := batch.decode(&c.in.codec, c.session.Families, message[headerSize:]); err != nil {
+	withdrawn, err := batch.decode(&c.in.codec, c.session.Families, message[headerSize:])
+	if withdrawn || err != nil {
+		c.logMalformed(message)
+	}
+	if err != nil {
 		n := notify(errMalformedUpdate)
 		if e, ok := errors.AsType[*attrs.Error](err); ok {
 			n = &Notification{Code: e.Code, Subcode: e.Subcode, Data: bytes.Clone(e.Data)}
@@ -169,6 +177,14 @@ func (c *connection) update(message []byte) *Closure {
 		c.deliver()
 	}
 	return nil
+}
+
+// logMalformed gives the operator the UPDATE to find the cause in (RFC 7606, section 6).
+func (c *connection) logMalformed(message []byte) {
+	if c.malformedLogged < maxMalformedLogged {
+		c.malformedLogged++
+		c.peer.log.WithField("hex", hex.EncodeToString(message[:min(len(message), standardSize)])).Info("the octets of a bad UPDATE")
+	}
 }
 
 func (c *connection) deliver() {

@@ -2,10 +2,13 @@ package session
 
 import (
 	"bytes"
+	"encoding/hex"
 	"net/netip"
 	"slices"
 	"testing"
 	"time"
+
+	logtest "github.com/sirupsen/logrus/hooks/test"
 
 	"dbgp/attrs"
 )
@@ -222,7 +225,8 @@ func TestBatchGivesBackExcessRoom(t *testing.T) {
 			if i == place {
 				message = large
 			}
-			must(t, b.decode(&attrs.Codec{FourOctet: true}, both, message[headerSize:]))
+			_, err := b.decode(&attrs.Codec{FourOctet: true}, both, message[headerSize:])
+			must(t, err)
 		}
 		b.reset()
 		room := 0
@@ -245,5 +249,25 @@ func TestJitterStaysInRange(t *testing.T) {
 	}
 	if len(seen) < 50 {
 		t.Errorf("only %d values", len(seen))
+	}
+}
+
+func TestFirstMalformedUpdatesAreLoggedWhole(t *testing.T) {
+	t.Parallel()
+	log, logged := logtest.NewNullLogger()
+	r := newRig(t, ourConfig(), func(r *rig) { r.log = log })
+	c, _ := r.connect(theirOpen())
+	noAttributes := frame(typeUpdate, 0, 0, 0, 0, 24, 192, 0, 2)
+	good := somePrefixes(1)
+	c.send(bytes.Repeat(noAttributes, 2*maxMalformedLogged), announce(t, standardSize, good...))
+	r.waitAnnounced(good...)
+	var copies []any
+	for _, entry := range logged.AllEntries() {
+		if octets, has := entry.Data["hex"]; has {
+			copies = append(copies, octets)
+		}
+	}
+	if len(copies) != maxMalformedLogged || copies[0] != hex.EncodeToString(noAttributes) {
+		t.Errorf("logged %v", copies)
 	}
 }

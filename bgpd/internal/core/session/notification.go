@@ -141,6 +141,9 @@ func (n *Notification) Error() string {
 	if text := n.ShutdownMessage(); text != "" {
 		return fmt.Sprintf("%s: %q", name, text)
 	}
+	if n.is(ceaseShutdown, ceaseReset) && len(n.Data) > 0 && n.Data[0] > 0 { // RFC 9003, section 4
+		return fmt.Sprintf("%s, with a malformed message: %.*x", name, 1+MaxShutdownMessage, n.Data)
+	}
 	if n.is(ceaseLimit) && len(n.Data) == 7 {
 		return fmt.Sprintf("%s (%d)", name, binary.BigEndian.Uint32(n.Data[3:]))
 	}

@@ -164,12 +164,12 @@ func TestInternalNeighbor(t *testing.T) {
 
 func TestNotificationText(t *testing.T) {
 	for want, n := range map[string]*Notification{
-		`cease: administrative shutdown: "back\x1b[2J\n"`: notifyWithText(ceaseShutdown, "back\x1b[2J\n"),
-		"cease: administrative reset":                     notify(ceaseReset, 9, 'x'),
-		"cease: administrative shutdown":                  notify(ceaseShutdown, 1, 0xff),
-		"cease: maximum number of prefixes reached (7)":   notifyLimit(attrs.IPv6, 7),
-		"OPEN message error: subcode 9":                   notify(0x0209),
-		"error code 99, subcode 1":                        notify(0x6301),
+		`cease: administrative shutdown: "back\x1b[2J\n"`:                notifyWithText(ceaseShutdown, "back\x1b[2J\n"),
+		"cease: administrative reset, with a malformed message: 0978":    notify(ceaseReset, 9, 'x'),
+		"cease: administrative shutdown, with a malformed message: 01ff": notify(ceaseShutdown, 1, 0xff),
+		"cease: maximum number of prefixes reached (7)":                  notifyLimit(attrs.IPv6, 7),
+		"OPEN message error: subcode 9":                                  notify(0x0209),
+		"error code 99, subcode 1":                                       notify(0x6301),
 	} {
 		if got := n.Error(); got != want {
 			t.Errorf("got %s, want %s", got, want)
