@@ -65,3 +65,16 @@ func TestChatText(t *testing.T) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
+
+func TestDiscordIsAskedForAVersionThatCountsInSeconds(t *testing.T) {
+	for configured, want := range map[string]string{
+		"https://discord.com/api/webhooks/1/a":                    "https://discord.com/api/v10/webhooks/1/a?wait=true",
+		"https://ptb.discordapp.com/api/webhooks/1/a?thread_id=2": "https://ptb.discordapp.com/api/v10/webhooks/1/a?thread_id=2&wait=true",
+		"https://discord.com/api/v9/webhooks/1/a":                 "https://discord.com/api/v9/webhooks/1/a?wait=true",
+		"https://relay.example/api/webhooks/1/a":                  "https://relay.example/api/webhooks/1/a?wait=true",
+	} {
+		if got := discordURL(configured); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}
