@@ -28,6 +28,7 @@ type Feature struct {
 
 	// Guarded by the RIB's lock.
 	watching []*ribSource // the connections that are sent Adj-RIB-In
+	peers    peers
 	scratch  []byte
 }
 
@@ -39,7 +40,7 @@ type stationKey struct {
 }
 
 // New makes the feature.
-func New(h host.Host) *Feature { return &Feature{host: h, changed: task.NewSignal()} }
+func New(h host.Host) *Feature { return &Feature{host: h, changed: task.NewSignal(), peers: peers{}} }
 
 // Prepare is part of host.Feature.
 func (f *Feature) Prepare(cfg *config.Config) (host.Change, error) {
@@ -103,14 +104,6 @@ func (f *Feature) WantsUpdates() bool {
 	return slices.ContainsFunc(f.host.Config().BMP, func(c config.BMP) bool { return c.AdjRIBIn })
 }
 
-func peerOf(s *session.Session) Peer {
-	return Peer{Address: s.Remote.Addr(), ASN: s.ASN, RouterID: s.RouterID}
-}
-
-func peerUp(s *session.Session) []byte {
-	return peerOf(s).AppendUp(nil, s.Since, s.Local, s.Remote.Port(), s.SentOpen, s.ReceivedOpen)
-}
-
 func (f *Feature) push(messages []byte) {
 	for _, source := range f.watching {
 		source.stream.Push(messages)
@@ -120,7 +113,7 @@ func (f *Feature) push(messages []byte) {
 // Received is part of host.UpdateObserver.
 func (f *Feature) Received(from *session.Session, updates []byte) {
 	if len(f.watching) > 0 {
-		peer := peerOf(from)
+		peer := *f.peers[from]
 		peer.TwoOctet = !from.Codec.FourOctet
 		f.scratch = peer.AppendUpdates(f.scratch[:0], time.Now(), updates)
 		f.push(f.scratch)
@@ -128,7 +121,10 @@ func (f *Feature) Received(from *session.Session, updates []byte) {
 }
 
 // SessionUp is part of host.SessionObserver.
-func (f *Feature) SessionUp(n host.Neighbor) { f.push(peerUp(n.Session)) }
+func (f *Feature) SessionUp(n host.Neighbor) {
+	f.peers.add(n.Session)
+	f.push(f.peers.up(n.Session))
+}
 
 // SessionDown is part of host.SessionObserver.
 func (f *Feature) SessionDown(n host.Neighbor) {
@@ -136,7 +132,8 @@ func (f *Feature) SessionDown(n host.Neighbor) {
 	if n.LastError.Notification != nil {
 		notification = n.LastError.Notification.Bytes()
 	}
-	f.push(peerOf(n.Session).AppendDown(nil, n.LastError.Time, n.LastError.Local, notification))
+	f.push(f.peers[n.Session].AppendDown(nil, n.LastError.Time, n.LastError.Local, notification))
+	delete(f.peers, n.Session)
 	for _, source := range f.watching {
 		delete(source.dumping, n.Address)
 	}

@@ -25,7 +25,7 @@ type Peer struct {
 	RouterID netip.Addr
 	TwoOctet bool // AS_PATH in the UPDATEs has 2-octet numbers
 
-	instance uint64 // the distinguisher of a Loc-RIB
+	instance uint64 // the distinguisher of a Loc-RIB, or if not zero of a Local Instance Peer
 }
 
 // LocRIB is the peer that stands for a router's Loc-RIB (RFC 9069).
@@ -58,6 +58,8 @@ func (p Peer) begin(dst []byte, kind uint8, at time.Time) []byte {
 	peerType, flags := wire.BMP_PEER_TYPE_GLOBAL, uint8(0)
 	if !p.Address.IsValid() {
 		peerType = wire.BMP_PEER_TYPE_LOCAL_RIB
+	} else if p.instance != 0 {
+		peerType = wire.BMP_PEER_TYPE_LOCAL
 	}
 	if p.Address.Is6() {
 		flags |= wire.BMP_PEER_FLAG_IPV6

@@ -35,6 +35,7 @@ type ribSource struct {
 
 type walkedRoute struct {
 	from   *session.Session
+	peer   *Peer
 	set    attrs.Set
 	since  time.Time
 	notice bool
@@ -63,7 +64,7 @@ func (f *Feature) attach(key stationKey, stream *Stream) *ribSource {
 		f.watching = append(f.watching, s)
 		for _, n := range f.host.NeighborsLocked() {
 			if n.Session != nil {
-				stream.Push(peerUp(n.Session))
+				stream.Push(f.peers.up(n.Session))
 				s.dumping[n.Address] = n.Session
 			}
 		}
@@ -108,7 +109,7 @@ func (s *ribSource) pullAdjRIBIn(dst []byte) (_ []byte, more bool) {
 			for f := range attrs.Family(attrs.NumFamilies) {
 				// While a neighbour is loading, its own End-of-RIB is still to come.
 				if from != nil && from.Families[f] && !n.Loading[f] {
-					endOfRIB = peerOf(from).AppendUpdates(endOfRIB, time.Now(), attrs.AppendEndOfRIB(nil, f))
+					endOfRIB = s.f.peers[from].AppendUpdates(endOfRIB, time.Now(), attrs.AppendEndOfRIB(nil, f))
 				}
 			}
 		}
@@ -121,7 +122,7 @@ func (s *ribSource) pullAdjRIBIn(dst []byte) (_ []byte, more bool) {
 func (s *ribSource) collect(dest *rib.Destination) bool {
 	for _, route := range dest.Routes {
 		if from := s.dumping[route.From.Address]; from != nil && !route.Stale {
-			s.walked = append(s.walked, walkedRoute{from, route.Received, route.Since, route.Notice, dest.Prefix, route.PathID})
+			s.walked = append(s.walked, walkedRoute{from, s.f.peers[from], route.Received, route.Since, route.Notice, dest.Prefix, route.PathID})
 		}
 	}
 	return true
@@ -146,7 +147,7 @@ func (s *ribSource) appendWalked(dst []byte) []byte {
 		default:
 			s.updates = AppendAnnounce(s.updates[:0], s.codec, &a, run)
 		}
-		dst, run = peerOf(route.from).AppendUpdates(dst, route.since, s.updates), run[:0]
+		dst, run = route.peer.AppendUpdates(dst, route.since, s.updates), run[:0]
 	}
 	return dst
 }
@@ -183,7 +184,7 @@ func (s *ribSource) Report() {
 				all.Selected[f] += counts.Adopted
 			}
 			if watching && n.Session != nil {
-				reports = peerOf(n.Session).AppendStats(reports, now, stats)
+				reports = s.f.peers[n.Session].AppendStats(reports, now, stats)
 			}
 		}
 		if s.feed != nil {
