@@ -15,8 +15,11 @@ import (
 // and trust of some prefixes and of those around them, as after a restart, and no
 // denials. It raises no events. It shares r's import policies and defences, so
 // only r's owner may use it.
-func (r *RIB) Trial(prefixes []netip.Prefix) *RIB {
-	trial := New(r.config.forTrial(), r.p.clock.Time(r.p.clock.Now()))
+func (r *RIB) Trial(prefixes []netip.Prefix) *RIB { return r.TrialWith(prefixes, nil) }
+
+// TrialWith is Trial with some defences in the place of those that have their names.
+func (r *RIB) TrialWith(prefixes []netip.Prefix, changed []policy.Defence) *RIB {
+	trial := New(r.config.forTrial(changed), r.p.clock.Time(r.p.clock.Now()))
 	neighbors := map[*adjin.Neighbor]*Neighbor{}
 	var saved Saved
 	for _, prefix := range r.withOuter(prefixes) {
@@ -65,12 +68,15 @@ func updateFor(prefix netip.Prefix, received attrs.Set, notice bool) *attrs.Upda
 }
 
 // forTrial leaves out all that would tell others of a trial.
-func (c *Config) forTrial() Config {
+func (c *Config) forTrial(changed []policy.Defence) Config {
 	trial := Config{
 		ASN: c.ASN, Mode: c.Mode, Time: c.Time, SubPrefixTime: c.SubPrefixTime, Links: c.Links, MaxPaths: c.MaxPaths, Own: c.Own, Resolve: c.Resolve,
 		Remember: max(c.Remember, time.Second), // trust is copied as remembered paths
 	}
 	for _, defence := range c.Defences {
+		if i := slices.IndexFunc(changed, func(d policy.Defence) bool { return d.Name() == defence.Name() }); i >= 0 {
+			defence = changed[i]
+		}
 		if _, watches := defence.(policy.Watcher); watches {
 			defence = struct{ policy.Defence }{defence}
 		}

@@ -1,7 +1,6 @@
 package pathfilter
 
 import (
-	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -186,79 +185,4 @@ func (f *Filter) adopt(g *group, e *entry, source Source, now time.Time) {
 		}
 	}
 	f.raise(PathAdopted, g, e, now, e.result.Detail)
-}
-
-// Choice picks paths for Approve and Refuse.
-type Choice struct {
-	Prefix   netip.Prefix `json:"prefix"`
-	Neighbor netip.Addr   `json:"neighbor,omitzero"` // zero: any
-	Path     attrs.Path   `json:"path,omitzero"`     // empty: the one path that waits
-}
-
-// ErrNoPath means that a Choice picks nothing.
-var ErrNoPath = errors.New("no such path")
-
-// Approve establishes a path on the operator's word, which also waives its
-// quarantine. It returns the paths as they now stand.
-func (f *Filter) Approve(c Choice) ([]PathStatus, error) {
-	return f.decide(c, func(g *group, e *entry, now time.Time) {
-		e.result = Result{Passed, "approved by the operator"}
-		e.checked, e.due, e.check, e.notBefore = true, false, 0, time.Time{}
-		f.adopt(g, e, FromOperator, now)
-	})
-}
-
-// Refuse keeps a path out, whatever verifiers and min-reachable say, until it
-// is approved.
-func (f *Filter) Refuse(c Choice) ([]PathStatus, error) {
-	return f.decide(c, func(g *group, e *entry, now time.Time) {
-		e.result = Result{Contradicted, "refused by the operator"}
-		e.demote(Refused)
-		f.raise(PathRemoved, g, e, now, e.result.Detail)
-	})
-}
-
-func (f *Filter) decide(c Choice, apply func(*group, *entry, time.Time)) ([]PathStatus, error) {
-	now := f.env.Now()
-	f.advance(now)
-	chosen := map[*group][]*entry{}
-	var first *entry
-	for _, g := range f.groups {
-		for _, e := range g.prefixes[c.Prefix] {
-			if !c.picks(g, e) {
-				continue
-			}
-			if first == nil {
-				first = e
-			} else if !first.path.SameHops(e.path) {
-				return nil, fmt.Errorf("more than one path to %s waits (%s and %s): name the path or the neighbour", c.Prefix, first.path, e.path)
-			}
-			chosen[g] = append(chosen[g], e)
-		}
-	}
-	if first == nil && c.Path.IsEmpty() {
-		return nil, fmt.Errorf("%w: none to %s is waiting", ErrNoPath, c.Prefix)
-	} else if first == nil {
-		return nil, fmt.Errorf("%w: the filter has not seen %s for %s", ErrNoPath, c.Path, c.Prefix)
-	}
-	var decided []PathStatus
-	for _, g := range f.groups {
-		for _, e := range chosen[g] {
-			e.resultTime = now
-			apply(g, e, now)
-			decided = append(decided, g.pathStatus(e))
-		}
-	}
-	f.advance(now)
-	return decided, nil
-}
-
-func (c Choice) picks(g *group, e *entry) bool {
-	if c.Neighbor.IsValid() && c.Neighbor != e.neighbor {
-		return false
-	}
-	if !c.Path.IsEmpty() {
-		return c.Path.SameHops(e.path)
-	}
-	return e.offered && g.filters(e.prefix) && e.state != Refused && (e.state != Established || g.Manual && e.due)
 }

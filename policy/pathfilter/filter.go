@@ -6,7 +6,8 @@
 // each path), construct.go (the filter for the next period) and check.go (when
 // a path is verified, and what follows). The verifiers themselves are in the
 // package verify: a Filter has no sockets, files, clock or goroutine, so the
-// daemon and a replay of old data drive the same code.
+// daemon and a replay of old data drive the same code. operator.go has what the
+// operator can decide about a path.
 //
 // A Filter belongs to the RIB's owner and is not safe for concurrent use. The
 // owner calls Work when Env.Wake asks and at each Deadline, and has the RIB
@@ -88,6 +89,35 @@ func (f *Filter) Configure(groups []Group) {
 	}
 	slices.SortFunc(f.addresses, netip.Addr.Compare)
 	f.advance(now)
+}
+
+// group returns the group with a name, or nil.
+func (f *Filter) group(name string) *group {
+	for _, g := range f.groups {
+		if g.Name == name {
+			return g
+		}
+	}
+	return nil
+}
+
+// Trial returns a copy on which a decision can be tried. It reports nothing and
+// finishes no check.
+func (f *Filter) Trial() *Filter {
+	trial := New(Env{Now: f.env.Now, Random: f.env.Random, Verify: func(Check) {}})
+	trial.addresses, trial.blocks = slices.Clone(f.addresses), f.blocks
+	for _, g := range f.groups {
+		copied := *g
+		copied.servers, copied.prefixes = nil, map[netip.Prefix][]*entry{}
+		for _, s := range g.servers {
+			copied.servers = append(copied.servers, new(*s))
+		}
+		for e := range g.entries {
+			copied.prefixes[e.prefix] = append(copied.prefixes[e.prefix], new(*e))
+		}
+		trial.groups = append(trial.groups, &copied)
+	}
+	return trial
 }
 
 // block hashes the first bits of an address to 16 bits.

@@ -86,12 +86,17 @@ func (g *group) configure(config Group) {
 	maps.DeleteFunc(g.prefixes, func(p netip.Prefix, _ []*entry) bool { return !g.covers(p) })
 	for e := range g.entries {
 		e.check = 0 // the verifier may be another now
-		switch listed := g.lists(e); {
-		case listed && (e.state == Waiting || e.state == OnTrial):
-			e.establish(FromConfig)
-		case !listed && e.source == FromConfig, e.state == OnTrial && !g.AdoptFirst:
-			e.demote(Waiting)
-		}
+		g.followConfig(e)
+	}
+}
+
+// followConfig corrects a state that e got under another config.
+func (g *group) followConfig(e *entry) {
+	switch listed := g.lists(e); {
+	case listed && (e.state == Waiting || e.state == OnTrial):
+		e.establish(FromConfig)
+	case !listed && e.source == FromConfig, e.state == OnTrial && !g.AdoptFirst:
+		e.demote(Waiting)
 	}
 }
 

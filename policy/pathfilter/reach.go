@@ -17,11 +17,9 @@ type Reach struct {
 
 // Reach is what the paper's Table 4 measures, at this moment.
 func (f *Filter) Reach(group string, family attrs.Family) Reach {
-	for _, g := range f.groups {
-		if g.Name == group {
-			r, _ := g.reach(family)
-			return r
-		}
+	if g := f.group(group); g != nil {
+		r, _ := g.reach(family)
+		return r
 	}
 	return Reach{}
 }

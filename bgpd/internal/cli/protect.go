@@ -14,6 +14,7 @@ import (
 	"dbgp/attrs"
 	"dbgp/bgpd/internal/core/config"
 	"dbgp/bgpd/internal/core/control"
+	"dbgp/bgpd/internal/feature/protect"
 	"dbgp/bgpd/internal/util/term"
 	"dbgp/policy/pathfilter"
 )
@@ -147,13 +148,16 @@ func pathDecisionCommand(verb, short string) *cobra.Command {
 		if err != nil && *neighbor != "" {
 			return usagef("--neighbor: %q is not an IP address", *neighbor)
 		}
-		paths, err := control.Post[[]pathfilter.PathStatus](cmd.Context(), client(cmd), "/v1/protect/"+verb, c)
+		paths, err := control.Post[[]protect.DecidedPath](cmd.Context(), client(cmd), "/v1/protect/"+verb, c)
 		if err != nil {
 			return err
 		}
 		return output(cmd, paths, func(w io.Writer) (err error) {
 			for _, p := range paths {
 				_, err = fmt.Fprintf(w, "The path %s to %s from %s is now %s.\n", p.Path, p.Prefix, p.Neighbor, p.State)
+			}
+			if len(paths) > 0 {
+				_, err = fmt.Fprintf(w, "This is decision %d.\n", paths[0].Decision)
 			}
 			return err
 		})

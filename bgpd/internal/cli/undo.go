@@ -15,11 +15,11 @@ import (
 func undoCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "undo [NUMBER]",
-		Short: "Take back a release, deny, allow, announce or withdraw",
+		Short: "Take back a release, deny, allow, announce, withdraw, approve or refuse",
 		Long: `Take back the numbered decision, or the last one that has not been undone, on all
 the routers of the AS. The routes of a denial get back the trust that they had,
-and those of a release go on with their wait. An announce or withdraw concerns
-this router alone.`,
+and those of a release go on with their wait. An announce, a withdraw, and a
+"protect approve" or "protect refuse" concern this router alone.`,
 		Example:           "  dbgpd show decisions\n  dbgpd undo\n  dbgpd undo 7 --dry-run",
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: cobra.NoFileCompletions,
@@ -64,7 +64,7 @@ func undoReport(out control.Outcome) report {
 func showDecisionsCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:     "decisions",
-		Short:   "List the decisions of all the routers of the AS, and our announcements, with who and when",
+		Short:   "List the decisions of all the routers of the AS, and those of this one alone, with who and when",
 		Example: "  dbgpd show decisions",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {

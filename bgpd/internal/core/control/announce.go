@@ -101,17 +101,3 @@ func (a *server) withdraw(user string, in Withdraw) (Withdrawn, error) {
 	number, err := a.daemon.Announcer().Withdraw(user, in.Prefix)
 	return Withdrawn{in.Prefix, number}, err
 }
-
-// undoAnnouncement is undo for the decision of announce or withdraw that has a number.
-func (a *server) undoAnnouncement(user string, number uint32, dryRun bool) (Outcome, error) {
-	store := a.daemon.Announcer().Decisions()
-	undo, err := store.Undoing(number)
-	if err == nil && !dryRun {
-		undo.Number, err = a.daemon.Announcer().Undo(user, number)
-	}
-	if err != nil {
-		return Outcome{}, err
-	}
-	undo.Author = decisions.Author{User: user, Router: a.daemon.Config().RouterID, Time: a.daemon.Now().UTC()}
-	return Outcome{Decision: new(view.NewAnnounceDecision(store.All(), undo, a.daemon.Now())), DryRun: dryRun, Moves: []view.Move{}}, nil
-}

@@ -39,7 +39,7 @@ func (a *server) decide(caller string, dryRun bool, draft draft) (Outcome, error
 		if err != nil || record == nil {
 			return err
 		}
-		record.Number = d.Announcer().Decisions().NextNumber(ledger)
+		record.Number = d.LocalDecisions().NextNumber(ledger)
 		prefixes, traffic := e.Reach(), view.NewComparison(d)
 		if dryRun {
 			e.Try(ledger, prefixes, traffic.Before, traffic.After)
@@ -72,7 +72,7 @@ func (a *server) denials() []decisions.Denial { return a.daemon.Decisions().Deni
 
 func (a *server) decisions() []view.Decision {
 	d := a.daemon
-	return view.WithAnnouncements(view.Decisions(d.Decisions()), d.Announcer().Decisions().All(), d.Now())
+	return view.WithLocal(view.Decisions(d.Decisions()), d.LocalDecisions().All(), d.Now())
 }
 
 // Release names suspicious routes: those of an incident, or of a prefix, a
@@ -160,12 +160,12 @@ type Undo struct {
 }
 
 func (a *server) undo(caller string, in Undo) (Outcome, error) {
-	announcement, err := a.daemon.Announcer().Decisions().ToUndo(a.daemon.Decisions(), in.Number, in.Router)
+	local, err := a.daemon.LocalDecisions().ToUndo(a.daemon.Decisions(), in.Number, in.Router)
 	if err != nil {
 		return Outcome{}, err
 	}
-	if announcement != 0 {
-		return a.undoAnnouncement(caller, announcement, in.DryRun)
+	if local != 0 {
+		return a.undoLocal(caller, local, in.DryRun)
 	}
 	out, err := a.decide(caller, in.DryRun, func(l *decisions.Ledger, by decisions.Author) (*decisions.Record, *effect.Effect, error) {
 		record, err := l.DraftUndo(in.Number, in.Router, by)
@@ -178,6 +178,35 @@ func (a *server) undo(caller string, in Undo) (Outcome, error) {
 		err = api.NotFound("%v", err)
 	}
 	return out, err
+}
+
+// undoLocal is undo for a decision of this router alone.
+func (a *server) undoLocal(caller string, number uint32, dryRun bool) (Outcome, error) {
+	d, store := a.daemon, a.daemon.LocalDecisions()
+	undo, err := store.Undoing(number)
+	if err != nil {
+		return Outcome{}, err
+	}
+	undo.Author = decisions.Author{User: caller, Router: d.Config().RouterID, Time: d.Now().UTC()}
+	var prefixes []netip.Prefix // an announcement moves none of our traffic
+	traffic := view.NewComparison(d)
+	if undo.Protect != nil {
+		e := effect.OfPathDecision(d, daemon.FeatureOf[host.PathFilter](d), undo)
+		prefixes = e.Reach()
+		if dryRun {
+			e.Try(d.Decisions(), prefixes, traffic.Before, traffic.After)
+		}
+	}
+	if !dryRun {
+		effect.InTurns(d, prefixes, traffic.Before)
+		undo, err = d.DecideLocally(caller, func() (decisions.LocalDecision, error) { return store.Undoing(number) })
+		if err != nil {
+			return Outcome{}, err
+		}
+		effect.InTurns(d, prefixes, traffic.After)
+	}
+	decision := view.NewLocalDecision(store.All(), undo, d.Now())
+	return Outcome{Decision: &decision, DryRun: dryRun, Moves: traffic.Moves(), Warnings: traffic.Warnings()}, nil
 }
 
 // Deny asks for a Denial, or for that of an incident's cause on all its

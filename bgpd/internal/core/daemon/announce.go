@@ -16,29 +16,15 @@ import (
 
 // Announcer carries out the operator's announce and withdraw.
 type Announcer struct {
-	d     *Daemon
-	store *decisions.Announcements // nil offline
+	d *Daemon
 
 	// These are used inside Do.
-	applied map[netip.Prefix]decisions.AnnounceDecision
+	applied map[netip.Prefix]decisions.LocalDecision
 	expiry  alarm
 }
 
 // Announcer is the part that announces at run time.
 func (d *Daemon) Announcer() *Announcer { return &d.announcer }
-
-// restore is called before any session starts, so that a graceful restart withdraws nothing.
-func (a *Announcer) restore(d *Daemon) (err error) {
-	a.d = d
-	a.store, err = decisions.OpenAnnouncements(d.state)
-	if err == nil {
-		d.Do(a.follow)
-	}
-	return err
-}
-
-// Decisions lists what was announced and withdrawn.
-func (a *Announcer) Decisions() *decisions.Announcements { return a.store }
 
 // Announce stores an announcement and puts it in force. It returns the decision's
 // number, and what the operator should know.
@@ -76,10 +62,10 @@ func (a *Announcer) Announce(user string, route decisions.Announcement) (number 
 	if invalid && !blackhole {
 		warnings = append(warnings, "no ROA allows our AS to originate it, so networks that validate will reject it")
 	}
-	number, err = a.record(user, func() (decisions.AnnounceDecision, error) {
-		return decisions.AnnounceDecision{Prefix: route.Prefix, After: &route}, nil
+	decision, err := a.d.DecideLocally(user, func() (decisions.LocalDecision, error) {
+		return decisions.LocalDecision{Prefix: route.Prefix, After: &route}, nil
 	})
-	return number, warnings, err
+	return decision.Number, warnings, err
 }
 
 // isOursOrCustomers reports whether a prefix lies in one of ours, or in one whose
@@ -107,8 +93,8 @@ func isOursOrCustomers(cfg *config.Config, r *rib.RIB, p netip.Prefix) bool {
 
 // Withdraw ends an announcement, and returns the decision's number.
 func (a *Announcer) Withdraw(user string, prefix netip.Prefix) (uint32, error) {
-	return a.record(user, func() (withdrawal decisions.AnnounceDecision, err error) {
-		_, standing := a.store.InForce(a.d.Now())[prefix]
+	decision, err := a.d.DecideLocally(user, func() (withdrawal decisions.LocalDecision, err error) {
+		_, standing := a.d.local.Announced(a.d.Now())[prefix]
 		switch {
 		case standing:
 		case slices.ContainsFunc(a.d.Config().Announce, func(own config.Announce) bool { return own.Prefix == prefix }):
@@ -116,40 +102,15 @@ func (a *Announcer) Withdraw(user string, prefix netip.Prefix) (uint32, error) {
 		default:
 			err = fmt.Errorf("%s is not announced by 'dbgpd announce'", prefix)
 		}
-		return decisions.AnnounceDecision{Prefix: prefix}, err
+		return decisions.LocalDecision{Prefix: prefix}, err
 	})
-}
-
-// Undo reverses an announcement or a withdrawal, and returns the new decision's number.
-func (a *Announcer) Undo(user string, number uint32) (uint32, error) {
-	return a.record(user, func() (decisions.AnnounceDecision, error) { return a.store.Undoing(number) })
-}
-
-// record numbers and stores the decision that draft makes, and puts it into effect.
-func (a *Announcer) record(user string, draft func() (decisions.AnnounceDecision, error)) (uint32, error) {
-	d := a.d
-	d.admin.Lock()
-	defer d.admin.Unlock()
-	if d.phase == stopped {
-		return 0, errStopped
-	}
-	decision, err := draft()
-	if err != nil {
-		return 0, err
-	}
-	decision.Number = a.store.NextNumber(d.Decisions())
-	decision.Author = decisions.Author{User: user, Router: d.Config().RouterID, Time: d.Now().UTC()}
-	if err := a.store.Record(decision); err != nil {
-		return 0, err
-	}
-	d.Do(a.follow)
-	return decision.Number, nil
+	return decision.Number, err
 }
 
 // follow gives the RIB the announcements that stand now, and comes again when the next one ends.
 func (a *Announcer) follow(r *rib.RIB) {
 	now := a.d.Now()
-	standing := a.store.InForce(now)
+	standing := a.d.local.Announced(now)
 	for prefix := range a.applied {
 		if _, stands := standing[prefix]; !stands {
 			r.Unannounce(prefix)

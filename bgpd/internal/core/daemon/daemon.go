@@ -59,6 +59,7 @@ type Daemon struct {
 	forwarder host.Forwarder
 	station   host.Station
 	decisions *decisions.Store // nil offline
+	local     *decisions.Local // nil offline
 	listener  *session.Listener
 	trust     trustKeeper
 	sharing   sharing
@@ -101,6 +102,9 @@ func New(cfg *config.Config, options Options) (*Daemon, error) {
 		return nil, err
 	}
 	d.decisions, err = decisions.Open(d.state, cfg.RouterID, d.log)
+	if err == nil {
+		d.local, err = decisions.OpenLocal(d.state)
+	}
 	if err != nil {
 		d.state.Close()
 		return nil, err
@@ -136,7 +140,7 @@ func newDaemon(cfg *config.Config, options Options) *Daemon {
 	}
 	d.trust = trustKeeper{d: d, requested: task.NewSignal()}
 	d.sharing = sharing{d: d, received: task.NewSignal()}
-	d.convergence.d, d.reloader.d = d, d
+	d.convergence.d, d.reloader.d, d.announcer.d = d, d, d
 	d.reloader.record.Store(new(Reloads))
 	if d.log == nil {
 		d.log = NewLog(options.LogOutput, cfg.Log)
@@ -166,9 +170,7 @@ func (d *Daemon) setUp(cfg *config.Config) error {
 // restore brings back what the last run knew.
 func (d *Daemon) restore() error {
 	effect.InTurns(d, d.Decisions().Denials(), decisions.Denial.Enforce)
-	if err := d.announcer.restore(d); err != nil {
-		return err
-	}
+	d.Do(d.announcer.follow) // before any session starts, so that a graceful restart withdraws nothing
 	restarting, err := detectRestart(d)
 	if err != nil {
 		return err

@@ -5,13 +5,46 @@ import (
 
 	"dbgp/bgpd/internal/core/decisions"
 	"dbgp/bgpd/internal/core/effect"
+	"dbgp/bgpd/internal/core/host"
 )
 
 // Decisions is what the operators of the AS have decided. It may be called inside Do.
 func (d *Daemon) Decisions() *decisions.Ledger { return d.decisions.Ledger() }
 
-// Announcements is part of host.Host.
-func (d *Daemon) Announcements() *decisions.Announcements { return d.announcer.Decisions() }
+// LocalDecisions is part of host.Host.
+func (d *Daemon) LocalDecisions() *decisions.Local { return d.local }
+
+// DecideLocally is part of host.Host.
+func (d *Daemon) DecideLocally(user string, draft func() (decisions.LocalDecision, error)) (decision decisions.LocalDecision, err error) {
+	err = d.administer(func() error {
+		decision, err = draft()
+		if err != nil {
+			return err
+		}
+		decision.Number = d.local.NextNumber(d.Decisions())
+		decision.Author = decisions.Author{User: user, Router: d.Config().RouterID, Time: d.Now().UTC()}
+		if err := d.local.Record(decision); err != nil {
+			return err
+		}
+		if decision.Protect == nil {
+			d.Do(d.announcer.follow)
+			return nil
+		}
+		effect.OfPathDecision(d, FeatureOf[host.PathFilter](d), decision).Apply()
+		if decision.Undoes != 0 && len(decision.Protect.Granted) > 0 {
+			saveLostTrust(d)
+		}
+		return nil
+	})
+	return decision, err
+}
+
+// saveLostTrust follows an undo that took trust away, which only the trust file holds.
+func saveLostTrust(d *Daemon) {
+	if err := d.trust.save(context.Background(), 0); err != nil {
+		d.log.WithError(err).Error("trust was not saved, so a crash would bring back what the undo took away")
+	}
+}
 
 // Commit stores a decision of our own operator's, puts it into effect, and shares it.
 type Commit func(*decisions.Record, *effect.Effect) error
@@ -25,10 +58,8 @@ func (d *Daemon) Decide(fn func(*decisions.Ledger, Commit) error) error {
 			}
 			d.sharing.wakeSessions()
 			afterDecision(d, r)
-			if r.Kind == decisions.Hold { // only the trust file holds what it did
-				if err := d.trust.save(context.Background(), 0); err != nil {
-					d.log.WithError(err).Error("trust was not saved, so a crash would bring back the release")
-				}
+			if r.Kind == decisions.Hold {
+				saveLostTrust(d)
 			}
 			return nil
 		})

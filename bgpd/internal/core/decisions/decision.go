@@ -1,6 +1,7 @@
 // Package decisions keeps what an operator decides, and shares it with the other
 // routers of the AS: denials of origins and links, their lifting, and releases. It
-// also keeps which neighbours are disabled, which concerns this router alone.
+// also keeps what concerns this router alone: which neighbours are disabled and, in
+// [Local], announcements and decisions on paths to protected servers.
 //
 // A [Decision] never changes. A [Ledger] is a set of them, in which the latest to
 // name a denial says whether it is in force, so routers that have the same set
@@ -13,6 +14,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
+	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"strings"
@@ -33,15 +36,18 @@ const (
 	Allow
 	Release
 	Hold
-	// These are of an AnnounceDecision, and never on the wire.
+	// These are of a LocalDecision, and never on the wire.
 	Announce
 	Withdraw
+	Approve
+	Refuse
+	Revert // undoes an Approve or a Refuse
 )
 
-var kindNames = []string{"deny", "allow", "release", "hold", "announce", "withdraw"}
+var kindNames = []string{"deny", "allow", "release", "hold", "announce", "withdraw", "approve", "refuse", "revert"}
 
 func (k Kind) String() string {
-	if k < Deny || k > Withdraw {
+	if k < Deny || k > Revert {
 		return "unknown"
 	}
 	return kindNames[k-Deny]
@@ -62,6 +68,8 @@ func (k *Kind) UnmarshalText(text []byte) error {
 
 // ID tells a decision from all others. It is random, and never 0.
 type ID uint64
+
+func newID() ID { return ID(rand.Uint64N(math.MaxUint64) + 1) }
 
 // Author says who made a decision, and when by that router's clock. A denial from
 // a file of version 1 has only the Router.

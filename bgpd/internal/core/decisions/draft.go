@@ -3,8 +3,6 @@ package decisions
 import (
 	"errors"
 	"fmt"
-	"math"
-	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"strings"
@@ -17,7 +15,7 @@ import (
 func (l *Ledger) Draft(kind Kind, by Author) *Record {
 	made := by.Time
 	by.User, by.Time = cleanUser(by.User), by.Time.UTC().Truncate(time.Millisecond)
-	d := Decision{ID: ID(rand.Uint64N(math.MaxUint64) + 1), Stamp: milliseconds(by.Time), Number: l.nextNumber(), Kind: kind, Author: by}
+	d := Decision{ID: newID(), Stamp: milliseconds(by.Time), Number: l.nextNumber(), Kind: kind, Author: by}
 	if len(l.records) > 0 {
 		d.Stamp = max(d.Stamp, l.records[len(l.records)-1].Stamp+1)
 	}

@@ -159,7 +159,10 @@ type Reference struct {
 }
 
 func (r Reference) String() string {
-	text := [...]string{Deny: "denied", Allow: "allowed", Release: "released", Hold: "held again", Announce: "announced", Withdraw: "withdrawn"}[r.Kind] + " by " + r.Author.String()
+	text := [...]string{
+		Deny: "denied", Allow: "allowed", Release: "released", Hold: "held again",
+		Announce: "announced", Withdraw: "withdrawn", Approve: "approved", Refuse: "refused", Revert: "reverted",
+	}[r.Kind] + " by " + r.Author.String()
 	if r.Number != 0 {
 		text += fmt.Sprintf(" (decision %d)", r.Number)
 	}

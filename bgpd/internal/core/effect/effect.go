@@ -13,6 +13,7 @@ import (
 	"dbgp/attrs"
 	"dbgp/bgpd/internal/core/decisions"
 	"dbgp/bgpd/internal/core/host"
+	"dbgp/policy"
 	"dbgp/rib"
 )
 
@@ -21,6 +22,10 @@ type Effect struct {
 	host   host.Host
 	steps  []step
 	denies *decisions.DenialSet // for a Deny
+	// follow, for a decision on a path, changes the path filter ahead of the steps.
+	follow func(*rib.RIB)
+	// defence gives what stands in for that filter in a trial.
+	defence func() []policy.Defence
 	// Released is the routes that it makes trusted, which must last through a crash.
 	Released []rib.Suspect
 }
@@ -118,6 +123,9 @@ func (e *Effect) hold(grants []decisions.Grant) {
 // Apply changes the RIB. When it returns from a Deny the paths have lost their
 // trust, so that an Allow right after it cannot keep them trusted.
 func (e *Effect) Apply() {
+	if e.follow != nil {
+		e.host.Do(e.follow)
+	}
 	InTurns(e.host, e.steps, func(s step, r *rib.RIB) { s.take(r) })
 	if e.denies != nil {
 		e.walkTrust(e.roots(), func(*rib.Saved) {})
@@ -165,7 +173,11 @@ func (e *Effect) Try(ledger *decisions.Ledger, prefixes []netip.Prefix, before, 
 		}
 		slices.Sort(steps)
 		e.host.Do(func(r *rib.RIB) {
-			trial := r.Trial(slice)
+			var changed []policy.Defence
+			if e.defence != nil {
+				changed = e.defence()
+			}
+			trial := r.TrialWith(slice, changed)
 			for x := range denials {
 				x.Enforce(trial)
 			}

@@ -82,6 +82,16 @@ type Incidents interface {
 	DenialsOf(incident uint64) ([]decisions.Denial, error)
 }
 
+// PathFilter is the one feature that carries out decisions on paths to protected
+// servers. Its methods are called inside Do.
+type PathFilter interface {
+	Defender
+	// FollowDecisions puts into effect the stored decisions that are new to it.
+	FollowDecisions(*rib.RIB)
+	// TryDecision returns what its Defences would be after a decision, and changes nothing.
+	TryDecision(decisions.LocalDecision) []policy.Defence
+}
+
 // Forwarder is the one feature that keeps the kernel's table.
 type Forwarder interface {
 	// ForwardingKept reports whether an earlier run's routes were in the table at the start.

@@ -42,12 +42,15 @@ type Host interface {
 	Raise(events.Event)
 	// Decisions is what the operators of the AS have decided. Offline it is empty.
 	Decisions() *decisions.Ledger
-	// Announcements is what the operator has this router announce at run time.
-	Announcements() *decisions.Announcements
 	// NameOf gives a neighbour's name, or "" if it has none.
 	NameOf(NeighborID) string
 	// Station is the feature that watches other routers. It is nil until all features have been made.
 	Station() Station
+	// LocalDecisions is what the operator has decided for this router alone. Offline it is empty.
+	LocalDecisions() *decisions.Local
+	// DecideLocally numbers and stores the decision that draft makes, and then puts
+	// it into effect. No other decision or reload comes in between. It is called outside Do.
+	DecideLocally(user string, draft func() (decisions.LocalDecision, error)) (decisions.LocalDecision, error)
 
 	// Do holds the RIB's lock while fn runs, which should take a millisecond at most.
 	Do(fn func(*rib.RIB))

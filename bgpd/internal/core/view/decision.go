@@ -19,9 +19,11 @@ type Decision struct {
 	Count   int                `json:"count"`
 	Denials []decisions.Denial `json:"denials,omitempty"`
 	Routes  []decisions.Route  `json:"routes,omitempty"`
-	// Prefix is that of an announce or withdraw, and Announcement what it put in force.
+	// Prefix is that of a decision of this router alone, and Announcement what it put in force.
 	Prefix       netip.Prefix            `json:"prefix,omitzero"`
 	Announcement *decisions.Announcement `json:"announcement,omitempty"`
+	// Neighbors are those whose path to a protected server was approved or refused.
+	Neighbors []netip.Addr `json:"neighbors,omitempty"`
 }
 
 // Decisions lists the decisions, the oldest first.

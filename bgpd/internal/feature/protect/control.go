@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"dbgp/bgpd/internal/core/api"
+	"dbgp/bgpd/internal/core/decisions"
 	"dbgp/policy/pathfilter"
 	"dbgp/rib"
 )
@@ -13,8 +14,8 @@ import (
 // Routes is part of host.APIProvider.
 func (f *Feature) Routes(mux *http.ServeMux) {
 	mux.Handle("GET /v1/protect", api.Reply(f.status))
-	mux.Handle("POST /v1/protect/approve", f.pathDecision((*pathfilter.Filter).Approve))
-	mux.Handle("POST /v1/protect/refuse", f.pathDecision((*pathfilter.Filter).Refuse))
+	mux.Handle("POST /v1/protect/approve", f.pathDecision(decisions.Approve))
+	mux.Handle("POST /v1/protect/refuse", f.pathDecision(decisions.Refuse))
 }
 
 func (f *Feature) status(r *http.Request) ([]pathfilter.GroupStatus, error) {
@@ -35,12 +36,12 @@ func (f *Feature) status(r *http.Request) ([]pathfilter.GroupStatus, error) {
 	return groups, nil
 }
 
-func (f *Feature) pathDecision(decide func(*pathfilter.Filter, pathfilter.Choice) ([]pathfilter.PathStatus, error)) http.HandlerFunc {
-	return api.Action(func(c pathfilter.Choice) ([]pathfilter.PathStatus, error) {
+func (f *Feature) pathDecision(kind decisions.Kind) http.HandlerFunc {
+	return api.ActionBy(func(user string, c pathfilter.Choice) ([]DecidedPath, error) {
 		if !c.Prefix.IsValid() {
 			return nil, api.BadRequest("name a prefix")
 		}
-		paths, err := f.decide(c, decide)
+		paths, err := f.decide(user, kind, c)
 		if errors.Is(err, pathfilter.ErrNoPath) {
 			err = api.NotFound("%v", err)
 		}

@@ -1,10 +1,10 @@
 // Package protect runs the adaptive path filter of policy/pathfilter in the
-// daemon: its timer, its verifiers (verifier.go) and its saved state.
+// daemon: its timer, its verifiers (verifier.go), its saved history, and the
+// operator's decisions (decide.go).
 package protect
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
@@ -14,6 +14,7 @@ import (
 
 	"dbgp/attrs"
 	"dbgp/bgpd/internal/core/config"
+	"dbgp/bgpd/internal/core/decisions"
 	"dbgp/bgpd/internal/core/events"
 	"dbgp/bgpd/internal/core/host"
 	"dbgp/bgpd/internal/core/state"
@@ -26,6 +27,12 @@ import (
 
 var pathFilterFile = state.File{Name: "path-filter", Version: pathfilter.SavedVersion}
 
+// savedGroup is a group's history, and the last decision that it holds.
+type savedGroup struct {
+	pathfilter.SavedGroup
+	Followed decisions.ID `json:"followed,omitempty"`
+}
+
 // Feature is a host.Feature.
 type Feature struct {
 	host        host.Host
@@ -34,10 +41,11 @@ type Feature struct {
 	saving      sync.Mutex // so that an older state never replaces a newer
 
 	// The RIB's lock guards these.
-	groups  []config.Protect
-	filter  *pathfilter.Filter // nil without groups
-	checks  []pathfilter.Check
-	unsaved bool // something has happened that should not wait for the interval
+	groups   []config.Protect
+	filter   *pathfilter.Filter // nil without groups
+	checks   []pathfilter.Check
+	followed map[string]decisions.ID // by group: the last decision that it has had
+	unsaved  bool                    // something has happened that should not wait for the interval
 }
 
 // New makes the feature. reported says whether traceback has heard one AS name
@@ -55,10 +63,10 @@ func (f *Feature) Prepare(cfg *config.Config) (host.Change, error) {
 			f.host.Log().WithError(err).Warn("cannot clear away old probe rules")
 		}
 	}
-	var saved []pathfilter.SavedGroup
+	var saved []savedGroup
 	if len(cfg.Protect) > 0 && (old == nil || len(old.Protect) == 0) {
 		var err error
-		saved, _, err = state.LoadJSON[[]pathfilter.SavedGroup](f.host.State(), pathFilterFile)
+		saved, _, err = state.LoadJSON[[]savedGroup](f.host.State(), pathFilterFile)
 		if err != nil {
 			return host.Change{}, err
 		}
@@ -66,7 +74,7 @@ func (f *Feature) Prepare(cfg *config.Config) (host.Change, error) {
 	return host.Change{Commit: func(r *rib.RIB) { f.commit(r, cfg.Protect, saved) }}, nil
 }
 
-func (f *Feature) commit(r *rib.RIB, groups []config.Protect, saved []pathfilter.SavedGroup) {
+func (f *Feature) commit(r *rib.RIB, groups []config.Protect, saved []savedGroup) {
 	if reflect.DeepEqual(groups, f.groups) {
 		return
 	}
@@ -79,7 +87,11 @@ func (f *Feature) commit(r *rib.RIB, groups []config.Protect, saved []pathfilter
 			}
 		}
 		f.filter = pathfilter.New(env)
-		f.filter.Restore(saved)
+		f.followed = map[string]decisions.ID{}
+		for _, g := range saved {
+			f.filter.Restore([]pathfilter.SavedGroup{g.SavedGroup})
+			f.followed[g.Name] = g.Followed
+		}
 	}
 	var filtered []pathfilter.Group
 	for _, g := range groups {
@@ -90,6 +102,7 @@ func (f *Feature) commit(r *rib.RIB, groups []config.Protect, saved []pathfilter
 	if len(groups) == 0 {
 		f.filter = nil
 	}
+	f.FollowDecisions(r)
 	r.RejudgeAll()
 }
 
@@ -178,34 +191,18 @@ func (f *Feature) saveOrWarn() {
 func (f *Feature) save() error {
 	f.saving.Lock()
 	defer f.saving.Unlock()
-	var saved []pathfilter.SavedGroup
+	var saved []savedGroup
 	f.host.Do(func(*rib.RIB) {
-		if f.filter != nil {
-			saved, f.unsaved = f.filter.Save(), false
+		if f.filter == nil {
+			return
 		}
+		for _, g := range f.filter.Save() {
+			saved = append(saved, savedGroup{g, f.followed[g.Name]})
+		}
+		f.unsaved = false
 	})
 	if saved == nil {
 		return nil
 	}
 	return state.SaveJSON(f.host.State(), pathFilterFile, saved)
-}
-
-// decide approves or refuses a path. The outcome is part of the filter's history of
-// that path, and is on disk when decide returns.
-func (f *Feature) decide(c pathfilter.Choice, decide func(*pathfilter.Filter, pathfilter.Choice) ([]pathfilter.PathStatus, error)) (paths []pathfilter.PathStatus, err error) {
-	f.host.Do(func(r *rib.RIB) {
-		if f.filter == nil {
-			err = errors.New("the config has no [[protect]] group")
-			return
-		}
-		paths, err = decide(f.filter, c)
-		f.Work(r)
-	})
-	if err != nil {
-		return nil, err
-	}
-	if err := f.save(); err != nil {
-		return nil, fmt.Errorf("the decision is in force, but will not survive a restart until it can be saved: %w", err)
-	}
-	return paths, nil
 }

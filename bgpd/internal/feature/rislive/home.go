@@ -71,7 +71,7 @@ func (h *home) refresh(daemon host.Host, now time.Time) (changed bool) {
 	for _, a := range h.cfg.Announce {
 		ours[a.Prefix] = a.When == config.WhenAlways
 	}
-	for prefix := range daemon.Announcements().InForce(now) {
+	for prefix := range daemon.LocalDecisions().Announced(now) {
 		ours[prefix] = true
 	}
 	for prefix := range ours {

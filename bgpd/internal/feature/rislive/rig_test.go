@@ -90,10 +90,10 @@ func (r *rig) reload(old, with string) {
 	r.configure(r.cfg)
 }
 
-func (r *rig) Do(fn func(*rib.RIB))                    { fn(r.table) }
-func (r *rig) Neighbors() []host.Neighbor              { return r.neighbors }
-func (r *rig) Announcements() *decisions.Announcements { return nil }
-func (r *rig) Raise(e events.Event)                    { r.raised = append(r.raised, e) }
+func (r *rig) Do(fn func(*rib.RIB))             { fn(r.table) }
+func (r *rig) Neighbors() []host.Neighbor       { return r.neighbors }
+func (r *rig) LocalDecisions() *decisions.Local { return nil }
+func (r *rig) Raise(e events.Event)             { r.raised = append(r.raised, e) }
 
 func (r *rig) path(text string) attrs.Path {
 	path, err := attrs.ParsePath(text)
