@@ -65,7 +65,11 @@ type AS struct {
 }
 
 // Extra is more config for the routers of other makes. Core's continues "router bgp".
-type Extra struct{ Core, Reflector string }
+type Extra struct {
+	Core, Reflector string
+	// Connect, if set, gives those two more links before they start.
+	Connect func(core, reflector *lab.Host)
+}
 
 // Start builds the network. No route is trusted yet.
 func Start(t *testing.T, extra Extra) *AS {
@@ -92,6 +96,9 @@ func Start(t *testing.T, extra Extra) *AS {
 		}
 	}
 
+	if extra.Connect != nil {
+		extra.Connect(core, reflector)
+	}
 	as.startOutside(east, west)
 	as.Reflector = lab.StartBIRD(reflector, reflectorConfig+extra.Reflector)
 	as.Core = lab.StartFRRWithKernel(core, coreConfig+extra.Core)

@@ -79,23 +79,29 @@ route-map WITHOUT-MARKS permit 10
 
 func TestMarksAtBordersOfOtherMakes(t *testing.T) {
 	t.Parallel()
-	as := borders.Start(t, otherBorders)
 	neighbors := []struct {
-		name    string
-		border  *lab.Host
-		id      string
-		marksIn bool
+		name            string
+		id              string
+		marksIn         bool
+		inside, outside *lab.Interface
 		*speaker.Speaker
 	}{
-		{name: "BIRD", border: as.Reflector.Host, id: borders.ReflectorID, marksIn: true},
-		{name: "BIRD with the filter", border: as.Reflector.Host, id: borders.ReflectorID},
-		{name: "FRR", border: as.Core.Host, id: borders.CoreID, marksIn: true},
-		{name: "FRR with the route map", border: as.Core.Host, id: borders.CoreID},
+		{name: "BIRD", id: borders.ReflectorID, marksIn: true},
+		{name: "BIRD with the filter", id: borders.ReflectorID},
+		{name: "FRR", id: borders.CoreID, marksIn: true},
+		{name: "FRR with the route map", id: borders.CoreID},
 	}
-	for i := range neighbors {
-		inside, outside := lab.Connect(neighbors[i].border, lab.NewHost(t, "outside"), uint8(21+i))
-		config := speaker.Config{ASN: attrs.ASN(64521 + i), NextHop: [2]netip.Addr{outside.V4, outside.V6}}
-		neighbors[i].Speaker = speaker.Dial(t, outside.Host, inside.V4.String()+":179", config)
+	extra := otherBorders
+	extra.Connect = func(core, reflector *lab.Host) {
+		hosts := map[string]*lab.Host{borders.CoreID: core, borders.ReflectorID: reflector}
+		for i, n := range neighbors {
+			neighbors[i].inside, neighbors[i].outside = lab.Connect(hosts[n.id], lab.NewHost(t, "outside"), uint8(21+i))
+		}
+	}
+	as := borders.Start(t, extra)
+	for i, n := range neighbors {
+		config := speaker.Config{ASN: attrs.ASN(64521 + i), NextHop: [2]netip.Addr{n.outside.V4, n.outside.V6}}
+		neighbors[i].Speaker = speaker.Dial(t, n.outside.Host, n.inside.V4.String()+":179", config)
 	}
 	as.East.Host.AddRoute("198.18.16.0/20", netip.MustParseAddr("198.18.1.2"))
 	as.Trust()

@@ -186,7 +186,7 @@ func TestHeldSubPrefixIsSteeredAroundAFooledUpstream(t *testing.T) {
 	d := lab.StartDaemon(edge, daemonConfig(64500, "enforce")+
 		lab.Neighbor(atFooled.V4, 64501, "local-pref = 200")+lab.Neighbor(atOrigin.V4, 64510, trusted))
 	d.WaitRoutes(4)
-	d.Command("release", "--neighbor", atFooled.V4.String())
+	d.Command("release", "--neighbor", atFooled.V4.String(), "--all")
 
 	expect := func(host string, gateway *lab.Interface) {
 		t.Helper()

@@ -30,6 +30,9 @@ func StartFRR(h *Host, config string) *FRR {
 
 // StartFRRWithKernel runs zebra as well, which knows the host's interfaces and
 // installs bgpd's routes.
+//
+// Make the host's links first. A zebra 8.4 that is short of CPU can hear of an address
+// before its link. It then drops the address for good, and bgpd has no session there.
 func StartFRRWithKernel(h *Host, config string) *FRR {
 	h.t.Helper()
 	f := &FRR{Host: h, dir: TempDir(h.t)}
