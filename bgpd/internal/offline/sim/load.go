@@ -2,20 +2,14 @@ package sim
 
 import (
 	"bufio"
-	"bytes"
 	"cmp"
-	"compress/bzip2"
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
-
 	"dbgp/attrs"
+	"dbgp/bgpd/internal/util/datafile"
 )
 
 // maxLinks is ten times what the Internet has.
@@ -23,35 +17,10 @@ const maxLinks = 5_000_000
 
 // Load reads a file of CAIDA's AS Relationships: lines of provider|customer|-1
 // or peer|peer|0, plain or compressed with gzip or bzip2.
-func Load(path string) (*Topology, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	t, err := read(file)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return t, nil
-}
-
-func plainText(r io.Reader) (_ io.Reader, err error) {
-	buffered := bufio.NewReader(r)
-	r = buffered
-	if head, _ := buffered.Peek(3); string(head) == "BZh" {
-		r = bzip2.NewReader(buffered)
-	} else if bytes.HasPrefix(head, []byte{0x1f, 0x8b}) {
-		r, err = gzip.NewReader(buffered)
-		if err != nil {
-			return nil, err
-		}
-	}
-	return transform.NewReader(r, unicode.BOMOverride(transform.Nop)), nil
-}
+func Load(path string) (*Topology, error) { return datafile.Load(path, read) }
 
 func read(r io.Reader) (*Topology, error) {
-	r, err := plainText(r)
+	r, err := datafile.Text(r)
 	if err != nil {
 		return nil, err
 	}

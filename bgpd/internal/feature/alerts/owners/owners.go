@@ -1,22 +1,20 @@
 // Package owners reads CAIDA's AS Organizations, which says who owns each AS.
-// Both of its forms are read, "as-org2info.txt" and "as-org2info.jsonl", plain or gzipped.
+// Both of its forms are read, "as-org2info.txt" and "as-org2info.jsonl", plain or compressed.
 package owners
 
 import (
 	"bufio"
-	"bytes"
 	"cmp"
-	"compress/gzip"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strconv"
 	"strings"
 	"unicode"
 
 	"dbgp/attrs"
+	"dbgp/bgpd/internal/util/datafile"
 )
 
 const (
@@ -45,35 +43,19 @@ func (t *Table) Same(a, b attrs.ASN) bool {
 }
 
 // Load reads a file.
-func Load(path string) (*Table, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer f.Close()
-	t, err := Read(f)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return t, nil
-}
+func Load(path string) (*Table, error) { return datafile.Load(path, Read) }
 
 // Read reads the contents of a file.
 func Read(in io.Reader) (*Table, error) {
-	buffered := bufio.NewReader(in)
-	in = buffered
-	if magic, _ := buffered.Peek(2); bytes.Equal(magic, []byte{0x1f, 0x8b}) {
-		unpacked, err := gzip.NewReader(buffered)
-		if err != nil {
-			return nil, err
-		}
-		in = unpacked
+	in, err := datafile.Text(in)
+	if err != nil {
+		return nil, err
 	}
 	limited := &io.LimitedReader{R: in, N: maxFileSize}
 	r := reader{table: Table{map[attrs.ASN]*organization{}}, byID: map[string]*organization{}}
 	lines := bufio.NewScanner(limited)
 	for n := 1; lines.Scan(); n++ {
-		if err := r.line(strings.TrimSpace(strings.TrimPrefix(lines.Text(), "\ufeff"))); err != nil {
+		if err := r.line(strings.TrimSpace(lines.Text())); err != nil {
 			return nil, cmp.Or(lines.Err(), fmt.Errorf("line %d: %w", n, err))
 		}
 	}
