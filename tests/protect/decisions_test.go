@@ -96,6 +96,7 @@ func TestDecisionsOnPathsAreListedAndUndone(t *testing.T) {
 	d.says("show decisions", "refuse the path 64502 64511 to 198.51.100.0/24 from 127.0.0.4; undone by decision 5")
 
 	d.says("protect approve "+guarded, "This is decision 6")
+	d.wantOther("established", otherPath)
 	d.Command("protect", "refuse", guarded, "--path", otherPath)
 	d.wantOther("refused", trustedPath)
 	d.says("undo --dry-run", "would move "+toOther)

@@ -11,30 +11,20 @@ import (
 )
 
 func TestAnnouncementsOutliveTheirFormerFile(t *testing.T) {
-	dir, err := state.Open(t.TempDir(), func(err error) { t.Error(err) })
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer dir.Close()
+	dir := newDir(t)
 	former := json.RawMessage(`[{"number":1,"router":"192.0.2.1","prefix":"203.0.113.0/24","after":{"prefix":"203.0.113.0/24"}}]`)
-	if err := state.SaveJSON(dir, announcementsFile, former); err != nil {
-		t.Fatal(err)
-	}
+	must(t, state.SaveJSON(dir, announcementsFile, former))
 	prefix := netip.MustParsePrefix("203.0.113.0/24")
 	for decided := range 2 {
 		s, err := OpenLocal(dir)
-		if err != nil {
-			t.Fatal(err)
-		}
+		must(t, err)
 		// A decision on a path to the same prefix is no withdrawal, and no obstacle to an undo.
 		if _, err := s.Undoing(1); err != nil || len(s.All()) != 1+decided || s.Announced(time.Now())[prefix].Number != 1 {
 			t.Fatalf("%v: %+v", err, s.All())
 		}
 		d := NewPathDecision(Refuse, []pathfilter.Standing{{Prefix: prefix}}, nil)
 		d.Number = s.NextNumber(emptyLedger)
-		if err := s.Record(d); err != nil {
-			t.Fatal(err)
-		}
+		must(t, s.Record(d))
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"dbgp/bgpd/internal/core/decisions"
 	"dbgp/bgpd/internal/core/host"
 	"dbgp/policy"
+	"dbgp/policy/pathfilter"
 	"dbgp/rib"
 )
 
@@ -19,7 +20,28 @@ func OfPathDecision(h host.Host, filter host.PathFilter, d decisions.LocalDecisi
 	if d.Undoes != 0 {
 		e.hold(d.Protect.Granted)
 	}
+	for _, p := range d.Protect.Picked {
+		approved := d.Protect.Kind == decisions.Approve
+		if d.Undoes != 0 {
+			approved = p.Source == pathfilter.FromOperator
+		}
+		if approved {
+			e.waiveQuarantine(p)
+		}
+	}
 	return e
+}
+
+// waiveQuarantine is for a route that an earlier undo has held again, for which
+// the filter's word is not enough.
+func (e *Effect) waiveQuarantine(p pathfilter.Standing) {
+	e.add(p.Prefix, func(r *rib.RIB) {
+		for _, s := range waiting(r.Inspect(p.Prefix), p.Path) {
+			if s.Neighbor == p.Neighbor {
+				r.Release(s)
+			}
+		}
+	})
 }
 
 // GrantsOfApproval gives the trust that a path gains if its quarantine is waived, which
