@@ -59,7 +59,11 @@ template bgp outside { local as 64500; passive; ipv4 { import all; export where 
 protocol bgp from outside { neighbor 198.18.21.2 as 64521; }
 protocol bgp from outside { neighbor 198.18.22.2 as 64522; ipv4 { import filter without_marks; }; }
 `,
-	Core: ` neighbor 198.18.23.2 remote-as 64523
+	// FRR rejects all for five seconds if a route map is used before it is defined.
+	Core: `route-map WITHOUT-MARKS permit 10
+ set extcommunity none
+router bgp 64500
+ neighbor 198.18.23.2 remote-as 64523
  neighbor 198.18.23.2 passive
  neighbor 198.18.23.2 timers 30 90
  neighbor 198.18.24.2 remote-as 64524
@@ -72,8 +76,6 @@ protocol bgp from outside { neighbor 198.18.22.2 as 64522; ipv4 { import filter 
   neighbor 198.18.23.2 activate
   neighbor 198.18.24.2 activate
  exit-address-family
-route-map WITHOUT-MARKS permit 10
- set extcommunity none
 `,
 }
 
