@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/vishvananda/netlink/nl"
@@ -294,13 +293,7 @@ func overflows(h *lab.Host) (total int) {
 func TestOverflowIsMadeGood(t *testing.T) {
 	t.Parallel()
 	n := newTwoUplinks(t)
-	s := startTable(t, n.router, fib.Config{})
-	left := hop(n.toLeft, n.atLeft.V4)
-	s.deaf.Lock()
-	hear := sync.OnceFunc(s.deaf.Unlock)
-	defer hear()
-	n.router.AddRoute("192.0.2.0/25", n.atLeft.V4)
-	waitResolved(t, s, "192.0.2.1", left)
+	s, left, hear := startDeafTable(t, n)
 
 	const flood = 10_000
 	for i := range flood {

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"net/netip"
 	"strings"
-	"sync"
 	"testing"
 
 	"dbgp/attrs"
@@ -122,13 +121,7 @@ func TestChangedObjectIsNoticed(t *testing.T) {
 func TestOverwrittenRouteDoesNotKeepOursOut(t *testing.T) {
 	t.Parallel()
 	n := newTwoUplinks(t)
-	s := startTable(t, n.router, fib.Config{})
-	left := hop(n.toLeft, n.atLeft.V4)
-	s.deaf.Lock()
-	hear := sync.OnceFunc(s.deaf.Unlock)
-	defer hear()
-	n.router.AddRoute("192.0.2.0/25", n.atLeft.V4)
-	waitResolved(t, s, "192.0.2.1", left)
+	s, left, hear := startDeafTable(t, n)
 	n.router.IP("route add blackhole %s metric 4271", v4)
 	s.set(route(v4, left))
 	waitRoutes(t, n.router, 1)

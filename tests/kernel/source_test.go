@@ -118,3 +118,16 @@ func waitRoutes(t testing.TB, h *lab.Host, want int) {
 	t.Helper()
 	lab.EventuallyEqual(t, "our routes", want, func() int { return len(h.Routes(lab.ProtocolDBGP)) })
 }
+
+// startDeafTable starts a table whose watcher stalls until hear is called. left is
+// the hop to the left uplink.
+func startDeafTable(t *testing.T, n twoUplinks) (s *source, left fib.Hop, hear func()) {
+	t.Helper()
+	s, left = startTable(t, n.router, fib.Config{}), hop(n.toLeft, n.atLeft.V4)
+	s.deaf.Lock()
+	hear = sync.OnceFunc(s.deaf.Unlock)
+	t.Cleanup(hear)
+	n.router.AddRoute("192.0.2.0/25", n.atLeft.V4)
+	waitResolved(t, s, "192.0.2.1", left)
+	return s, left, hear
+}
