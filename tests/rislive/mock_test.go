@@ -72,7 +72,7 @@ func (m *mock) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if err != nil {
 		return
 	}
-	defer socket.CloseNow()
+	defer func() { _ = socket.CloseNow() }()
 	m.locked(func() { m.socket, m.filters, m.clients = socket, nil, append(m.clients, r.FormValue("client")) })
 	for {
 		var request struct {
