@@ -39,7 +39,8 @@ type Config struct {
 	BMPIn           BMPIn
 	MRT             MRT
 	Presets         policy.Presets
-	Announce        []Announce // sorted by prefix
+	Announce        []Announce     // sorted by prefix
+	own             []netip.Prefix // of Announce; the filters of all neighbours share it
 	Redistribute    []Redistribute
 	Policies        map[string]*policy.Policy
 	Neighbors       []Neighbor // sorted by address

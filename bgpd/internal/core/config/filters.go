@@ -8,11 +8,7 @@ import (
 
 // Router returns what the filters need to know of this speaker.
 func (c *Config) Router() policy.Router {
-	r := policy.Router{ASN: c.ASN, LocalASNs: c.LocalASNs, RouterID: c.RouterID, ClusterID: c.ClusterID, Presets: c.Presets}
-	for _, a := range c.Announce {
-		r.Own = append(r.Own, a.Prefix)
-	}
-	return r
+	return policy.Router{ASN: c.ASN, LocalASNs: c.LocalASNs, RouterID: c.RouterID, ClusterID: c.ClusterID, Presets: c.Presets, Own: c.own}
 }
 
 // Neighbor returns the neighbour with that address, or nil.

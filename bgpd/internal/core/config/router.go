@@ -192,4 +192,7 @@ func (c *Config) readAnnounce(root *table) {
 		c.Announce = append(c.Announce, a)
 	}
 	slices.SortFunc(c.Announce, func(a, b Announce) int { return a.Prefix.Compare(b.Prefix) })
+	for _, a := range c.Announce {
+		c.own = append(c.own, a.Prefix)
+	}
 }
