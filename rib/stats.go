@@ -38,6 +38,8 @@ func (n *Neighbor) Counts(f attrs.Family) (c Counts) {
 type Stats struct {
 	// Prefixes counts those with a usable route.
 	Prefixes [attrs.NumFamilies]int
+	// Own counts those whose adopted route is one that we originate.
+	Own [attrs.NumFamilies]int
 	// Held counts the prefixes that are off their BGP-best route, and Holds
 	// the same by what is new about that route.
 	Held  int
@@ -62,8 +64,12 @@ type Stats struct {
 // Stats returns the RIB's figures.
 func (r *RIB) Stats() Stats {
 	p, q := &r.p, r.p.quarantine.Stats()
+	var own [attrs.NumFamilies]int
+	for f := range own {
+		own[f] = p.quarantine.Counts(p.in.Local, attrs.Family(f)).Adopted
+	}
 	return Stats{
-		Prefixes: q.Prefixes, Held: q.Held, Holds: q.Holds, Steered: q.Steered, LastResorts: q.LastResorts, Unoffered: q.Unoffered,
+		Prefixes: q.Prefixes, Own: own, Held: q.Held, Holds: q.Holds, Steered: q.Steered, LastResorts: q.LastResorts, Unoffered: q.Unoffered,
 		Destinations: p.prefixes.Len(), Routes: p.in.Len(), AttributeSets: p.in.NumSets(), Remembered: q.Remembered,
 		Pending: p.backlog.len(), WarmingUp: q.WarmingUp, WarmUpLeft: q.WarmUpLeft, Changes: q.Changes,
 	}

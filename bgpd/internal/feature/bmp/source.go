@@ -169,13 +169,10 @@ func (a walkedRoute) like(b walkedRoute) bool {
 
 // Report is part of Source.
 func (s *ribSource) Report() {
-	s.f.host.Do(func(*rib.RIB) {
+	s.f.host.Do(func(r *rib.RIB) {
 		var reports []byte
 		now, watching := time.Now(), slices.Contains(s.f.watching, s)
-		var all Stats
-		for _, own := range s.f.host.Config().Announce {
-			all.Selected[attrs.FamilyOf(own.Prefix)]++
-		}
+		all := Stats{Selected: r.Stats().Own}
 		for _, n := range s.f.host.NeighborsLocked() {
 			stats := Stats{TreatedAsWithdraw: n.TreatedAsWithdraw}
 			for f := range attrs.Family(attrs.NumFamilies) {
