@@ -95,6 +95,37 @@ func TestStormThatEndsBeforeItIsReportedLosesNoEvent(t *testing.T) {
 	}
 }
 
+func TestAMassLeakIsAStormToo(t *testing.T) {
+	r, _ := stormyRouter(t)
+	var leaked []netip.Prefix
+	for i := range stormSize {
+		leaked = append(leaked, nth(i))
+	}
+	r.flood("XBO", leaked)
+	r.sessions[asB].in.Down() // so that they are decided again while they are unreported
+	r.net.converge()
+	r.net.wait(quarantine.StormLull)
+	reported := map[netip.Prefix]bool{}
+	for _, ev := range r.events {
+		reported[ev.Prefix] = reported[ev.Prefix] || ev.Kind == LastResort && ev.Novelty.Cause == NewLink
+	}
+	for _, prefix := range leaked {
+		expect(t, fmt.Sprint(prefix, " is reported"), reported[prefix], true)
+	}
+}
+
+// watchAll marks every route, as the path filter does those of a protected server.
+type watchAll struct{ fakeDefence }
+
+func (*watchAll) Judge(policy.Route) policy.Verdict { return policy.Verdict{Watch: true} }
+
+func TestStormPutsOffNoEventOfARouteThatADefenceWatches(t *testing.T) {
+	r, victims := stormyRouter(t)
+	r.change(func(c *Config) { c.Defences = []policy.Defence{&watchAll{}} })
+	r.flood("X", victims)
+	expect(t, "events at once", len(r.events), stormSize)
+}
+
 func TestStormDoesNotHoldAVouchedOrigin(t *testing.T) {
 	r, victims := stormyRouter(t)
 	r.change(func(c *Config) { c.Defences = []policy.Defence{&fakeDefence{vouch: asX}} })

@@ -31,7 +31,7 @@ const (
 // MayHaveCover is false for a region in which no prefix has a cover, as after a long outage.
 func (q *Quarantine) MayHaveCover(r store.Region) bool { return q.states.trustIn[r] > 0 }
 
-// isCover works out the flag of that name.
+// isCover reports whether a prefix can be a cover. Decide keeps the answer in a flag.
 func (v *trustView) isCover(id store.PrefixID) bool {
 	var buffer [8]adjin.SetID
 	return v.reachesOriginOf(id, v.appendTrusted(buffer[:0], id))

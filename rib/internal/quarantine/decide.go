@@ -34,6 +34,7 @@ type selection struct {
 
 	// record fills these in.
 	found      routeState // the flags that any route had before
+	watched    bool       // a defence has marked some route
 	mayShowDAS bool       // some route carries DAS paths, or is not accepted
 }
 
@@ -75,7 +76,7 @@ func (q *Quarantine) Decide(id store.PrefixID) Outcome {
 	}
 
 	q.deadlines.Update(id)
-	o.Reimport = q.followUpOrPostpone(id, s.view, s.found.is(originUnchecked))
+	o.Reimport = q.followUpOrPostpone(id, s.view, s.found.is(originUnchecked) && !s.watched)
 
 	switch routesChanged := state.is(exitsChanged) || wasInDoubt || !state.is(allTrusted); { // a doubtful route may fool its neighbour
 	case state.is(coverChanged) || routesChanged && q.prefixes.IsDefault(id):
@@ -165,7 +166,7 @@ func (q *Quarantine) record(id store.PrefixID, s *selection) {
 		}
 		inDoubt = inDoubt || isInDoubt(rt, set, route)
 		covers = covers || usable && route.is(trusted) && !set.IsBlackhole()
-		s.found |= route
+		s.found, s.watched = s.found|route, s.watched || rt.Watched()
 		s.mayShowDAS = s.mayShowDAS || set.HasDAS() || !rt.Accepted()
 		marked = marked || set.Mark() != policy.Unmarked
 	}

@@ -7,12 +7,15 @@
 //	changes.go    what a route keeps when it is replaced
 //	trust.go      how a route gains and loses trust
 //	view.go       the trusted paths of a prefix and its cover, and what is new against them
+//	novelty.go    that, summed up for an event
 //	memory.go     trusted paths that have left
 //	cover.go      a prefix's cover
 //	links.go      links that count for other prefixes
 //	warmup.go     trust on sight at the first start
 //	firstdump.go  trust on sight for the first tables of a monitored router
 //	roa.go        a new origin that has a valid ROA
+//	blackhole.go  a customer's black holes, which never wait
+//	operator.go   releases, and their undoing
 //	select.go     the four steps of selection; step 3 holds a sub-prefix
 //	settled.go    a last resort that has been in use for some time
 //	multipath.go  the routes that share the traffic

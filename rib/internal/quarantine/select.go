@@ -64,20 +64,26 @@ func Select(routes []Candidate, covered bool) (adopted int, step Step) {
 	return selectAmong(routes, covered)
 }
 
+// selectAmong has the four steps of docs/quarantine.md.
 func selectAmong(routes []Candidate, covered bool) (adopted int, step Step) {
 	if len(routes) == 0 {
 		return 0, NoRoute
 	}
+	// Step 1: a route that is trusted, or brings in no new AS.
 	if i := slices.IndexFunc(routes, func(c Candidate) bool { return (c.Trusted || c.OnPath) && !c.Outranked }); i >= 0 {
 		return i, StepTrusted
 	}
+	// Step 2: a route to a trusted origin.
 	if i := lastResort(routes, func(c Candidate) bool { return c.KnownOrigin && !c.Outranked }); i >= 0 {
 		return i, StepKnownOrigin
 	}
-	if i := lastResort(routes, func(c Candidate) bool { return (c.Internal || !covered && !c.UnderDefault) && !c.Outranked }); i >= 0 {
-		return i, StepLastResort
+	// Step 3: a sub-prefix is held if a cover can carry the traffic in place of each of its routes.
+	uncovered := func(c Candidate) bool { return (c.Internal || !covered && !c.UnderDefault) && !c.Outranked }
+	if !slices.ContainsFunc(routes, uncovered) {
+		return len(routes), StepHeld
 	}
-	return len(routes), StepHeld
+	// Step 4: the best of the others.
+	return lastResort(routes, uncovered), StepLastResort
 }
 
 // lastResort returns the best of the routes that a step allows, or -1. A Newer

@@ -1,6 +1,8 @@
 package quarantine
 
 import (
+	"cmp"
+
 	"dbgp/rib/internal/adjin"
 	"dbgp/rib/internal/store"
 )
@@ -14,29 +16,42 @@ const SettlingTimes = 96
 type lastResorts struct {
 	*inputs
 	states *states
-	since  store.Column[store.PrefixID, store.Stamp]
+	// since is 0 if that is since the route arrived, as it is for a whole table without trust.
+	since store.Column[store.PrefixID, store.Stamp]
 }
 
 // settled returns the prefix's last resort if it is still usable and has been in
 // use for the settling time, or 0.
 func (l *lastResorts) settled(id store.PrefixID) adjin.RouteID {
-	if !l.states.prefix(id).step.isLastResort() || l.since.Get(id).Add(l.config.Time/SettlingTimes) > l.clock.Now() {
+	if !l.states.prefix(id).step.isLastResort() {
 		return 0
 	}
 	rid := l.states.find(id, adopted)
-	if rid == 0 || !l.in.Usable(l.in.Route(rid)) || l.states.route(rid).is(trusted) {
+	if rid == 0 || l.inUseSince(id, rid).Add(l.config.Time/SettlingTimes) > l.clock.Now() {
+		return 0
+	}
+	if !l.in.Usable(l.in.Route(rid)) || l.states.route(rid).is(trusted) {
 		return 0
 	}
 	return rid
 }
 
+func (l *lastResorts) inUseSince(id store.PrefixID, rid adjin.RouteID) store.Stamp {
+	return cmp.Or(l.since.Get(id), l.in.Route(rid).Since())
+}
+
 // adopt notes the last resort that selection has chosen. One that a settled
 // route has let pass takes over its standing.
 func (l *lastResorts) adopt(rid adjin.RouteID, v *trustView) {
-	stays := l.states.route(rid).is(adopted) && l.states.prefix(v.id).step.isLastResort()
-	letPass := v.settled != 0 && !v.isNewer(rid)
-	if !stays && !letPass {
-		*l.since.At(v.id) = l.clock.Now()
+	if stays := l.states.route(rid).is(adopted) && l.states.prefix(v.id).step.isLastResort(); stays {
+		return
+	}
+	since := l.clock.Now()
+	if v.settled != 0 && !v.isNewer(rid) {
+		since = l.inUseSince(v.id, v.settled)
+	}
+	if since != l.inUseSince(v.id, rid) {
+		*l.since.At(v.id) = since
 	}
 }
 

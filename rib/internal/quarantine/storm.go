@@ -10,7 +10,7 @@ const (
 	stormArrivals = 1024
 	// The events that are put off are raised after a lull of StormLull, or else after StormDelay.
 	StormLull  = 100 * time.Millisecond
-	StormDelay = 2 * time.Second
+	StormDelay = 5 * time.Second
 )
 
 // Storm paces the events of suspicious routes that come by the thousand, as when a
@@ -28,9 +28,10 @@ type Storm struct {
 	latest     store.Stamp                                  // what due can be put off to
 }
 
-// followUpOrPostpone calls followUp, unless a route has just arrived in a storm.
-func (q *Quarantine) followUpOrPostpone(id store.PrefixID, v *trustView, arrived bool) (reimport bool) {
-	if v != nil && arrived && q.mayPostpone(id) {
+// followUpOrPostpone calls followUp, unless there is a storm. ordinary says that a
+// route has just arrived, and that no defence has marked one of the prefix.
+func (q *Quarantine) followUpOrPostpone(id store.PrefixID, v *trustView, ordinary bool) (reimport bool) {
+	if v != nil && ordinary && q.mayPostpone(id) {
 		now := q.clock.Now()
 		if tooMany := q.Storm.countArrival(now); tooMany {
 			q.Storm.postpone(id, v.cover, now)
