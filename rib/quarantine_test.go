@@ -348,3 +348,12 @@ func TestRestartKeepsTrustOfManyNeighbors(t *testing.T) {
 		expect(t, "trust in "+spell(rt.Set.Path()), rt.Trusted, true)
 	}
 }
+
+func TestStatsCountTheRoutesThatWeOriginateNow(t *testing.T) {
+	r := newRouter(t, "B")
+	r.change(func(c *Config) { c.Own = []Own{{Prefix: nth(0)}, {Prefix: nth(1), When: WhenOriginated}} })
+	expect(t, "without the condition", r.Stats().Own[attrs.IPv4], 1)
+	r.Originate(nth(1), Origination{})
+	r.Originate(nth(2), Origination{})
+	expect(t, "with it, and a redistributed route", r.Stats().Own[attrs.IPv4], 3)
+}

@@ -116,7 +116,7 @@ type Event struct {
 	Border netip.Addr
 	// DAS means that Path came in DAS_PATH.
 	DAS bool
-	// FirstDump means that Neighbor is sending its first dump.
+	// FirstDump means that Path came in Neighbor's first dump.
 	FirstDump bool
 	// Ongoing, on Released, means that an alarm for the path still stands.
 	Ongoing bool

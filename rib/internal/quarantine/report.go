@@ -31,6 +31,7 @@ func (r *reporter) report(id store.PrefixID, v *trustView) {
 		if wasReported && !state.is(reported) {
 			r.emit(r.routeEvent(Cleared, id, rid))
 		}
+		*state &^= ofFirstDump
 	}
 }
 
@@ -138,7 +139,7 @@ func (r *reporter) dasPath(kind EventKind, id store.PrefixID, carrier adjin.SetI
 func (r *reporter) routeEvent(kind EventKind, id store.PrefixID, rid adjin.RouteID) *Event {
 	rt := r.in.Route(rid)
 	ev := r.newEvent(kind, id, rt.Set(), r.in.Path(rt.Set()))
-	ev.Since = r.clock.Time(rt.Since())
+	ev.Since, ev.FirstDump = r.clock.Time(rt.Since()), ev.FirstDump || r.states.route(rid).is(ofFirstDump)
 	return ev
 }
 

@@ -62,6 +62,7 @@ const (
 	trustedInWarmUp                        // and for no other reason
 	guidesWarmUp                           // it arrived in our warm-up, marked as trusted
 	originUnchecked                        // by the owner's alarm
+	ofFirstDump                            // it came in one, which may be over before a storm lets it be reported
 	heldAgain                              // its release was undone, so its path neither takes trust from others nor leaves any behind
 
 	// The events that have been raised for the route's path and not yet closed.

@@ -25,6 +25,9 @@ type trust struct {
 func (t *trust) startWait(id store.PrefixID, rid adjin.RouteID, since store.Stamp) {
 	rt := t.in.Route(rid)
 	rt.SetSince(t.clock.Now())
+	if t.in.Source(rt.Set()).Config().FirstDump {
+		*t.states.route(rid) |= ofFirstDump
+	}
 	switch from, set := t.in.Source(rt.Set()), t.in.Set(rt.Set()); {
 	case rt.IsNotice() || rt.IsDetour():
 	case !rt.Accepted() || rt.Overruled():
