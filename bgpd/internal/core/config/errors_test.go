@@ -94,6 +94,7 @@ func TestSyntaxHints(t *testing.T) {
 	for line, want := range map[string]string{
 		"cluster-id = 192.0.2.1":   `needs quotes: "192.0.2.1"`,
 		"cluster-id = “192.0.2.1”": "straight quotes",
+		"fib.table = 50,000":       "without commas",
 		"fib.enabled = False":      "lower case",
 		"fib.table\u00a0= 1":       "no-break",
 	} {

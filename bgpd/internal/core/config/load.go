@@ -117,6 +117,8 @@ func (d *document) syntaxError(err error) error {
 		e.Message += "; the line holds a no-break or zero-width space"
 	case strings.EqualFold(value, "true") || strings.EqualFold(value, "false"):
 		e.Message += "; write true and false in lower case"
+	case strings.Contains(value, ",") && strings.Trim(value, "0123456789,") == "":
+		e.Message += "; write a number without commas, or a list in [ ]"
 	case isPair && value != "" && !strings.ContainsAny(value, `"'[{`):
 		e.Message += "; a value that is not a number needs quotes"
 		if isAddress(value) && !isSecretKey(key) {

@@ -61,7 +61,7 @@ var meanings = map[Sign]string{
 	Preferred:    "BGP prefers it, so without quarantine it would take the traffic",
 	Replacing:    "a neighbour has given up a trusted route for it",
 	Lasting:      "it was still there after a wait, so it is no passing step of convergence",
-	Fooled:       "the neighbour that got the traffic believed it too, so holding it here did not protect the traffic",
+	Fooled:       "the neighbour that got the traffic believed it too, so holding the route cannot protect the traffic",
 	TakesTraffic: "a route over the link has become trusted, and has taken traffic from a route without it",
 
 	Unrelated:   "neither origin is on the other's path, and any upstream that the paths share is a neighbour of ours",
