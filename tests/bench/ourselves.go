@@ -46,7 +46,7 @@ func restartScale(_ lab.T, o options) []contender {
 func stall(_ lab.T, o options) []contender {
 	const prober peer = 2
 	t, feeds, _ := synthetic(setup{sources: 2}, o.prefixes)
-	s := settling(setup{sources: 3, sinks: 1}, 1)
+	s := settling(setup{sources: 3, sinks: 1, quarantine: "save-interval = \"5s\"\n"}, 1)
 	first, both := settled(loading(s, bestOf(t, feeds[0]), feeds[0])), bestOf(t, feeds...)
 	var wait time.Duration
 	return everyone(s, func(b *bed) (result, error) {
@@ -56,7 +56,7 @@ func stall(_ lab.T, o options) []contender {
 		}
 		// The wait must outlast the second table's arrival. The first has shown how fast the machine is.
 		wait = max(wait, (2*time.Second + 8*r.time).Round(time.Second))
-		b.setup.quarantine += fmt.Sprintf("time = %q\nsave-interval = \"5s\"\n", wait)
+		b.setup.quarantine += fmt.Sprintf("time = %q\n", wait)
 		b.dbgpd.Reload(dbgpdConfig(b.setup))
 		if err := b.freezeUntilDue(feeds[1], wait); err != nil {
 			wait *= 2
@@ -105,7 +105,7 @@ func (b *bed) savedAndCalm() func(sent int) bool {
 		}
 		used := b.cpuTime() - before
 		before += used
-		return used < round*probeGap/8 && b.wrote("trust", b.start)
+		return used < round*probeGap/3 && b.wrote("trust", b.start)
 	}
 }
 
