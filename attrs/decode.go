@@ -86,9 +86,8 @@ func (d *decoder) update(body []byte, u *Update) *Error {
 	if len(nlri) > 0 || d.mpReach != nil {
 		return d.announcements(nlri, u)
 	}
-	if d.withdrawSubcode != 0 {
-		// RFC 7606 section 5.2: the damage may hide routes that should be withdrawn.
-		return reset(d.withdrawSubcode, d.withdrawData, d.withdrawFault().describe()+", and no routes can be found")
+	if err := d.missingNLRI(); err != nil {
+		return err
 	}
 	if len(u.Withdrawn) > 0 && len(d.das) > 0 {
 		paths := string(appendDASPaths(make([]byte, 0, 128), d.das))
@@ -98,6 +97,15 @@ func (d *decoder) update(body []byte, u *Update) *Error {
 		u.NoticeExtended.wire = string(d.extended)
 	}
 	return nil
+}
+
+// missingNLRI is for an UPDATE that announces nothing. Treat-as-withdraw becomes a
+// reset there, since the damage may hide the routes to withdraw (RFC 7606 section 5.2).
+func (d *decoder) missingNLRI() *Error {
+	if d.withdrawSubcode == 0 {
+		return nil
+	}
+	return reset(d.withdrawSubcode, d.withdrawData, d.withdrawFault().describe()+", and no routes can be found")
 }
 
 // mpFamily splits the family off MP_REACH_NLRI or MP_UNREACH_NLRI. One that is
@@ -186,6 +194,9 @@ func (d *decoder) reach(u *Update, hops *nextHops) *Error {
 	}
 	field := rest[end+1:]
 	if len(field) == 0 {
+		if len(u.Reach) == 0 {
+			return d.missingNLRI()
+		}
 		return nil
 	}
 	if !d.addReach(u, field, f) {

@@ -117,6 +117,7 @@ func TestSessionReset(t *testing.T) {
 		"IPv6 /129":                  {body("", hexBasics+mpReach("0002", hexGlobal, "81"+hexGlobal+"00"), ""), optionalAttributeError},
 		"withdrawn IPv6 overruns":    {body("", attr("80 0f", "000201 20 2001"), ""), optionalAttributeError},
 		"fault and no routes":        {body("", attr("40 01", "09"), ""), invalidOrigin},
+		"fault and empty MP_REACH":   {body("", mpReach("0002", hexGlobal, "")+attr("40 01", "09"), ""), invalidOrigin},
 		"overrun may hide MP_REACH":  {body("", "c0 08 f0"+reach, ""), malformedAttributeList},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -126,6 +127,18 @@ func TestSessionReset(t *testing.T) {
 				t.Errorf("got %#v and %+v, want subcode %d", err, u, c.subcode)
 			}
 		})
+	}
+}
+
+// RFC 7606 section 5.2 resets only if there is both a fault and no route to be found.
+func TestEmptyMPReachAloneResetsNothing(t *testing.T) {
+	codec, empty := Codec{FourOctet: true}, mpReach("0002", hexGlobal, "")
+	if u := decode(t, codec, body("", empty, "")); u.NumPrefixes()+len(u.Faults) > 0 {
+		t.Errorf("with no fault: got %+v", u)
+	}
+	u := decode(t, codec, body("", empty+hexBasics+attr("c0 23", "00"), hexPrefix4))
+	if !slices.Equal(u.Withdrawn, []netip.Prefix{prefix4}) {
+		t.Errorf("with a fault and a route in the NLRI field: got %+v", u)
 	}
 }
 
