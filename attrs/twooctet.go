@@ -20,6 +20,9 @@ func (d *decoder) fourOctetAttribute(attribute, value []byte) {
 			d.discard(code, namesZero)
 		default:
 			d.as4Path = value
+			if shape.confed && !d.Recorded {
+				d.discard(code, "has confederation segments, and is used without them")
+			}
 		}
 	}
 }

@@ -40,6 +40,15 @@ func TestTwoOctetNeighbourSends(t *testing.T) {
 	}
 }
 
+// RFC 6793 section 6 asks for these to be logged.
+func TestConfederationInAS4PathIsReported(t *testing.T) {
+	attributes := hexOrigin + attr("40 02", "02 01 5ba0") + hexNextHop + attr("c0 11", "03 01 00000009 02 01 00011170")
+	u := decode(t, Codec{}, body("", attributes, hexPrefix4))
+	if len(u.Faults) != 1 || u.Faults[0].Code != codeAS4Path || announced(t, u).Path != Sequence(70000) {
+		t.Errorf("got %+v", u)
+	}
+}
+
 func TestTwoOctetNeighbourIsSent(t *testing.T) {
 	a := Attributes{Path: path("100 70000"), NextHop: addr("198.51.100.1"), Aggregator: Aggregator{70000, addr("192.0.2.1")}}
 	want := hexOrigin + attr("40 02", "02 02 0064 5ba0") + hexNextHop + attr("c0 07", "5ba0 c0000201") +
