@@ -219,6 +219,7 @@ func (r *reloader) replaceNeighbors(cfg *config.Config, added []*neighbor) {
 	}
 	for _, n := range added {
 		n.in = d.rib.AddNeighbor(d.ribNeighbor(n.config, netip.Addr{}))
+		n.peer.SetRestarting(n.deferred(), d.restarting)
 		d.neighbors[n.config.Address] = n
 	}
 }

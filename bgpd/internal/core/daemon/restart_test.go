@@ -169,6 +169,30 @@ func TestDeferralEndsWithoutAMissingNeighbour(t *testing.T) {
 	r.connect(1).waitPath(victim, "64500")
 }
 
+// Without the R bit a neighbour that restarts too would wait for our End-of-RIB,
+// and without the F bit it would drop the routes that it keeps for us.
+func TestNeighbourAddedDuringARestartIsToldOfIt(t *testing.T) {
+	t.Parallel()
+	const graceful = "[graceful-restart]\nenabled = true\ndeferral-time = \"1h\""
+	r := startRouter(t, graceful, neighborTOML(1))
+	r.crash()
+	_, err := r.reconfigure(graceful, neighborTOML(1), neighborTOML(2))
+	noError(t, err)
+	added := r.connect(2)
+	if offer := read(added, &added.session).Restart; !offer.Restarting || !offer.Forwarding.Any() {
+		t.Errorf("our capability during the restart: %+v", offer)
+	}
+
+	added.sendEndOfRIB()
+	r.connect(1).sendEndOfRIB()
+	r.waitConverged()
+	_, err = r.reconfigure(graceful, neighborTOML(1), neighborTOML(2), neighborTOML(3))
+	noError(t, err)
+	if late := r.connect(3); read(late, &late.session).Restart.Restarting {
+		t.Error("the R bit is still set after convergence")
+	}
+}
+
 func TestNeighbourThatFlapsIsNotAwaitedAgain(t *testing.T) {
 	t.Parallel()
 	r := startRouter(t, `graceful-restart.deferral-time = "1h"`, neighborTOML(1), neighborTOML(2))
