@@ -186,3 +186,17 @@ set-next-hop = "100::1"
 	n.router.IP("route del blackhole 100::/64")
 	waitDiscards(t, n.router, false, victim6)
 }
+
+// RFC 2545 has a trigger router on our link send its link-local address too.
+func TestLinkLocalAddressDoesNotBypassADiscardNextHop(t *testing.T) {
+	t.Parallel()
+	n := newTwoUplinks(t)
+	n.router.IP("route add blackhole 100::/64")
+	lab.StartDaemon(n.router, base+lab.Neighbor(n.atRight.V4, 64500, passive))
+	route := attrs.Attributes{LocalPref: attrs.Some(100), NextHop: netip.MustParseAddr("100::1"), LinkLocal: n.atRight.LinkLocal}
+	dial(t, n.atRight, n.toRight, 64500).AnnounceWith(route, victim6)
+	waitRoutes(t, n.router, 1)
+	if got := n.router.IP("-6 route show %s", victim6); !strings.HasPrefix(got, "blackhole") {
+		t.Errorf("the kernel has %s", got)
+	}
+}

@@ -78,10 +78,11 @@ func (f *Feature) CutOff(neighbor netip.Addr) bool {
 }
 
 func (s *source) resolve(next rib.NextHop) rib.Resolution {
-	found := s.gateways(next)
-	if len(found.Hops) == 0 && s.discards(next) {
+	// This comes first, or a link-local address beside the next hop would carry the traffic.
+	if s.discards(next) {
 		return rib.Resolution{Reachable: true, Discard: true}
 	}
+	found := s.gateways(next)
 	var way maphash.Hash
 	way.SetSeed(gatewaySeed)
 	for _, hop := range found.Hops {
@@ -164,9 +165,10 @@ func (s *source) hops(nextHops []*rib.NextHop) (all []fib.Hop) {
 		}
 		all = append(all, hops...)
 	}
-	// Two next hops may lie behind the same gateway.
+	// Two next hops may lie behind the same gateway, and IPv6 refuses a route that
+	// names one twice, even if only one of the two is marked as on the link.
 	slices.SortFunc(all, fib.Hop.Compare)
-	return slices.Compact(all)
+	return slices.CompactFunc(all, func(a, b fib.Hop) bool { return a.Compare(b) == 0 })
 }
 
 // Resend is part of fib.Source.
