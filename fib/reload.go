@@ -43,6 +43,7 @@ type snapshot struct {
 type reloader struct {
 	needed  bool
 	missed  bool      // events were lost, and no whole dump has made up for them
+	untold  bool      // the writer has not heard of that loss
 	retryAt time.Time // after a dump that failed or may have skipped routes
 	pause   time.Duration
 
@@ -80,7 +81,7 @@ func (r *reloader) dumpEnded() bool { return len(r.running) > 0 }
 // record keeps the events that must be replayed on the dump.
 func (r *reloader) record(events []syscall.NetlinkMessage, missed bool) {
 	if missed || len(r.events) > maxReplayed {
-		r.needed, r.missed = true, true
+		r.needed, r.missed, r.untold = true, true, true
 		r.events, r.gap = nil, r.running != nil
 	}
 	if r.running != nil {
@@ -119,8 +120,10 @@ func (w *watcher) finishReload(source listener, unread bool, tell func(news)) {
 		incomplete = s.view.keepIPv6(w.view) || r.missed
 	}
 	// Changes to our own routes may be among the lost events. The writer is told
-	// only now, when the view knows which routes it must not overwrite.
-	n := news{changed: true, doubtObjects: true, doubtRoutes: r.missed}
+	// only now, when the view knows which routes it must not overwrite. It is told
+	// once, since its resend would overlap the next dump and so call for another.
+	n := news{changed: true, doubtObjects: true, doubtRoutes: r.untold}
+	r.untold = false
 	source.ChangeNextHops(func() bool {
 		w.view.become(s.view)
 		tell(n)

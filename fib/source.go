@@ -3,6 +3,8 @@ package fib
 import (
 	"net/netip"
 	"slices"
+
+	"golang.org/x/sys/unix"
 )
 
 // sources are preferred source addresses: that of IPv4, then that of IPv6. Either may be unset.
@@ -37,13 +39,23 @@ func (v *view) presentSources() (present sources, missing []netip.Addr) {
 	for i, addr := range v.sources {
 		switch {
 		case !addr.IsValid():
-		case v.isLocal(addr):
+		case v.canBeSource(addr):
 			present[i] = addr
 		default:
 			missing = append(missing, addr)
 		}
 	}
 	return present, missing
+}
+
+// canBeSource follows the kernel. Any local route will do for IPv4. An IPv6 address
+// must be on an interface, and then has a local route that the kernel itself made.
+func (v *view) canBeSource(addr netip.Addr) bool {
+	if addr.Is4() {
+		return v.isLocal(addr)
+	}
+	routes, _ := v.routes.Get(netip.PrefixFrom(addr, addr.BitLen()))
+	return slices.ContainsFunc(routes, func(r foreignRoute) bool { return r.kind == unix.RTN_LOCAL && r.protocol <= unix.RTPROT_KERNEL })
 }
 
 func (v *view) isSource(addr netip.Addr) bool {

@@ -1,9 +1,12 @@
 package kernel
 
 import (
+	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 
+	"dbgp/fib"
 	"dbgp/tests/lab"
 )
 
@@ -46,4 +49,23 @@ func TestPreferredSource(t *testing.T) {
 
 	d.Reload(base + "[fib]\nsource-ipv4 = '" + n.toRight.V4.String() + "'\n" + lab.Neighbor(n.atLeft.V4, 64501, passive))
 	waitSources(n.toRight.V4.String(), "none")
+}
+
+// The kernel takes such a source in IPv4. In IPv6 it would refuse every route.
+func TestSourceThatOnlyALocalRouteCovers(t *testing.T) {
+	t.Parallel()
+	n := newTwoUplinks(t)
+	n.router.IP("route add local 192.0.2.0/24 dev lo")
+	n.router.IP("route add local 2001:db8:ff::/64 dev lo")
+	s, source6 := startTable(t, n.router, fib.Config{}), netip.MustParseAddr("2001:db8:ff::1")
+	s.SetSources(netip.MustParseAddr("192.0.2.1"), source6)
+	if missing := s.MissingSources(); !slices.Equal(missing, []netip.Addr{source6}) {
+		t.Errorf("missing: %v", missing)
+	}
+	s.set(route(v4, hop(n.toLeft, n.atLeft.V4)), route(v6, hop(n.toLeft, n.atLeft.V6)))
+	lab.Eventually(t, "the routes are written", func() bool { return s.Status().Lag == 0 })
+	if status := s.Status(); status.Errors != 0 {
+		t.Fatal(status.LastError)
+	}
+	waitRoutes(t, n.router, 2)
 }
