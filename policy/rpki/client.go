@@ -142,6 +142,8 @@ func (s *connection) next() (pdu, error) {
 	switch {
 	case errors.Is(err, io.EOF):
 		return nil, errClosed
+	case p != nil && s.agreed && p.version() != s.version && p.kind() != typeErrorReport:
+		return nil, s.unexpectedVersion(p) // whatever else is wrong with it (RFC 8210 section 7)
 	case err != nil:
 		return nil, err
 	case p.kind() == typeErrorReport:
@@ -150,9 +152,13 @@ func (s *connection) next() (pdu, error) {
 	case !s.agreed && p.version() <= s.version:
 		s.version, s.agreed = p.version(), true
 	case p.version() != s.version:
-		return nil, faultf(codeUnexpectedVersion, "a version %d PDU in a version %d session", p.version(), s.version)
+		return nil, s.unexpectedVersion(p)
 	}
 	return p, nil
+}
+
+func (s *connection) unexpectedVersion(p pdu) error {
+	return faultf(codeUnexpectedVersion, "a version %d PDU in a version %d session", p.version(), s.version)
 }
 
 // answer is next for the time between a query and its End of Data.

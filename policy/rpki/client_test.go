@@ -339,7 +339,11 @@ func FuzzRTR(f *testing.F) {
 	f.Add([]byte(errorReport(1, &fault{codeNoData, "text"}, response)))
 	f.Fuzz(func(t *testing.T, stream []byte) {
 		src := &source{store: NewStore(func(Change) {}, func(Status) {})}
-		defer src.stopTimers()
+		defer func() {
+			src.store.mu.Lock()
+			defer src.store.mu.Unlock()
+			src.stopTimers()
+		}()
 		conn := replay{Reader: bytes.NewReader(stream)}
 		s := &connection{client: &client{source: src}, conn: conn, in: bufio.NewReaderSize(conn, maxPDU), version: MaxVersion}
 		for {
@@ -371,4 +375,69 @@ func TestInternalErrorQuotesNoPDU(t *testing.T) {
 	if p := errorReport(2, &fault{codeInternal, "full"}, keyPDU(1, 64500)); p.word(8) != 0 || p.report().text != "full" {
 		t.Errorf("% x", p)
 	}
+}
+
+func TestAnotherVersionInASessionIsUnexpected(t *testing.T) {
+	for _, stray := range []pdu{
+		newPDU(1, typeCacheResponse, 7, nil), newPDU(MaxVersion+1, typeCacheResponse, 7, nil), newPDU(1, typeASPA, 0, words(1)),
+	} {
+		withCaches(t, 1, func(b *bench) {
+			c := b.accept(2, 7)
+			c.answer(1)
+			c.expect(typeSerialQuery)
+			must(c.Write(stray))
+			if got := c.expect(typeErrorReport).report(); got.code != codeUnexpectedVersion {
+				b.Errorf("% x: %v", []byte(stray), got)
+			}
+		})
+	}
+}
+
+func TestDataOfAReplacedCacheBridgesTheGap(t *testing.T) {
+	for name, end := range map[string]func(*bench){
+		"the new cache answers": func(b *bench) {
+			b.accept(1, 8).answer(1, prefixPDU(announce, second))
+			b.holds(Current, second)
+		},
+		"the data expires": func(b *bench) {
+			after(998 * time.Second)
+			b.holds(Waiting, first)
+			after(time.Second)
+			b.holds(Waiting)
+		},
+		"the last cache is removed": func(b *bench) {
+			b.store.Configure(File{}, nil)
+			if counts := b.store.Data().Counts(); counts != (Counts{}) {
+				b.Errorf("holds %+v", counts)
+			}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			withCaches(t, 1, func(b *bench) {
+				b.accept(2, 7).answer(1, prefixPDU(announce, first))
+				after(time.Second)
+				b.store.Configure(File{}, []Cache{{Address: "b", Version: 2}})
+				b.store.Configure(File{}, []Cache{{Address: "a", Version: 1}})
+				b.holds(Waiting, first)
+				if got := b.store.Status(); len(got) != 2 || got[1].Name != "a (replaced)" || got[1].State != Holding {
+					b.Fatalf("sources: %+v", got)
+				}
+				end(b)
+				if got := b.store.Status(); len(got) > 1 {
+					b.Errorf("still listed: %+v", got[1])
+				}
+			})
+		})
+	}
+}
+
+func TestRemovedCacheGoesAtOnceIfAnotherHasData(t *testing.T) {
+	withCaches(t, 1, func(b *bench) {
+		b.accept(2, 7).answer(1, prefixPDU(announce, first))
+		b.store.Configure(File{}, []Cache{{Address: "a", Version: 2}, {Address: "b", Version: 2}})
+		b.accept(2, 8).answer(1, prefixPDU(announce, second))
+		b.holds(Current, first, second)
+		b.store.Configure(File{}, []Cache{{Address: "b", Version: 2}})
+		b.holds(Current, second)
+	})
 }

@@ -22,15 +22,26 @@ type source struct {
 	aspaExpiry, keyExpiry *time.Timer // from the last End of Data of a version that has them
 }
 
+// stop ends the source's goroutine. Its timers run on.
 func (src *source) stop() {
 	src.cancel()
 	src.running.Wait()
-	src.stopTimers()
 }
 
+// markReplaced is called with the store locked. The name changes because the new
+// cache may have the same address.
+func (src *source) markReplaced() {
+	src.status.Name += " (replaced)"
+	src.status.State, src.status.Problem = Holding, "it has left the config, and its data stays until another cache has given its own"
+	src.schedule(&src.expiry, src.status.Expires, func() {
+		src.data = nil
+		src.store.merge()
+	})
+	src.store.onStatus(src.status)
+}
+
+// stopTimers is called with the store locked.
 func (src *source) stopTimers() {
-	src.store.mu.Lock()
-	defer src.store.mu.Unlock()
 	for _, timer := range []**time.Timer{&src.expiry, &src.staleness, &src.aspaExpiry, &src.keyExpiry} {
 		src.schedule(timer, time.Time{}, nil)
 	}

@@ -56,6 +56,9 @@ type Store struct {
 
 	mu      sync.Mutex // guards sources and their data, and orders the callbacks
 	sources []*source
+	// replaced are caches that Configure has removed. Their data stays until another
+	// cache has given a full set (RFC 8210 section 10), or until it expires.
+	replaced []*source
 }
 
 // snapshot is published whole, so that no reader sees a source in use whose data has gone.
@@ -87,7 +90,8 @@ func (s *Store) Snapshot() (*Data, []Status) {
 }
 
 // Configure sets the sources, leaving alone those that stay. A file with no path
-// is none. A new file has been read when Configure returns. Calls must not overlap.
+// is none. A new file has been read when Configure returns. The data of a removed
+// cache stays while there are caches and none has any. Calls must not overlap.
 func (s *Store) Configure(file File, caches []Cache) {
 	var wanted []*source
 	if file.Path != "" {
@@ -97,16 +101,47 @@ func (s *Store) Configure(file File, caches []Cache) {
 		wanted = append(wanted, s.sourceFor(File{}, cache))
 	}
 	// The old sources go last, so that a change of file leaves no gap.
+	removed := slices.DeleteFunc(slices.Clone(s.sources), func(src *source) bool { return slices.Contains(wanted, src) })
+	for _, src := range removed {
+		src.stop()
+	}
 	s.mu.Lock()
-	old := s.sources
+	defer s.mu.Unlock()
 	s.sources = wanted
-	s.merge()
-	s.mu.Unlock()
-	for _, src := range old {
-		if !slices.Contains(wanted, src) {
-			src.stop()
+	for _, src := range removed {
+		if s.awaitsCache() && !src.status.IsFile && src.data != nil {
+			s.replaced = append(s.replaced, src)
+			src.markReplaced()
+		} else {
+			src.stopTimers()
 		}
 	}
+	s.merge()
+}
+
+// awaitsCache reports whether there are caches, and none has data.
+func (s *Store) awaitsCache() (awaits bool) {
+	for _, src := range s.sources {
+		if src.status.IsFile {
+			continue
+		}
+		if src.data != nil {
+			return false
+		}
+		awaits = true
+	}
+	return awaits
+}
+
+// dropReplaced forgets the replaced caches whose data has expired or is no longer needed.
+func (s *Store) dropReplaced() {
+	s.replaced = slices.DeleteFunc(s.replaced, func(src *source) bool {
+		done := src.data == nil || !s.awaitsCache()
+		if done {
+			src.stopTimers()
+		}
+		return done
+	})
 }
 
 // Close stops all sources and drops their data.
@@ -137,8 +172,9 @@ func (s *Store) sourceFor(file File, cache Cache) *source {
 
 // merge publishes the union of the sources, and their status.
 func (s *Store) merge() {
+	s.dropReplaced()
 	var union *Data
-	for _, src := range s.sources {
+	for _, src := range slices.Concat(s.sources, s.replaced) {
 		if union == nil {
 			union = src.data
 		} else if src.data != nil {
@@ -156,8 +192,8 @@ func (s *Store) merge() {
 }
 
 func (s *Store) publish(union *Data) {
-	statuses := make([]Status, len(s.sources))
-	for i, src := range s.sources {
+	statuses := make([]Status, len(s.sources)+len(s.replaced))
+	for i, src := range slices.Concat(s.sources, s.replaced) {
 		statuses[i] = src.status
 	}
 	s.current.Store(&snapshot{union, statuses})
