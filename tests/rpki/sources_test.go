@@ -8,7 +8,9 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 
 	"dbgp/tests/lab"
@@ -99,5 +101,19 @@ func TestACachesWordsStayTextInChat(t *testing.T) {
 	lab.Eventually(t, "a post", func() bool { return len(texts) > 0 })
 	if text := <-texts; !strings.Contains(text, `cache shutdown: "&lt;!channel&gt;"`) {
 		t.Errorf("posted %q", text)
+	}
+}
+
+func TestReloadRefusesAPipeAsTheFile(t *testing.T) {
+	t.Parallel()
+	pipe := filepath.Join(t.TempDir(), "vrps.json")
+	if err := syscall.Mkfifo(pipe, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	const router = "asn = 64500\nrouter-id = '192.0.2.1'\nfib.enabled = false\n"
+	d := lab.StartDaemon(lab.NewHost(t, "router"), router)
+	d.WriteConfig(router + fmt.Sprintf("rpki.file = %q\n", pipe))
+	if _, err := d.Try("reload"); err == nil || !strings.Contains(err.Error(), "not a regular file") {
+		t.Errorf("the reload says: %v", err)
 	}
 }

@@ -74,14 +74,16 @@ func (f *Feature) Prepare(cfg *config.Config) (host.Change, error) {
 	change := host.Change{Commit: func(r *rib.RIB) { f.commit(r, cfg) }}
 	fileChanged := old != nil && old.RPKI.File.Path != next.File.Path
 	switch {
-	case next.File.Path != "" && (offline || fileChanged):
-		// A reload must not trade good data for a file that cannot be read.
-		data, err := f.readFile(next.File)
+	case next.File.Path != "" && offline:
+		data, err := f.readOffline(next.File)
 		if err != nil {
 			return host.Change{}, fmt.Errorf("rpki.file: %w", err)
 		}
-		if offline {
-			f.data = func() *rpki.Data { return data }
+		f.data = func() *rpki.Data { return data }
+	case next.File.Path != "" && fileChanged:
+		// A reload must not trade good data for a file that the store cannot read.
+		if _, _, err := next.File.Read(f.host.Now()); err != nil {
+			return host.Change{}, fmt.Errorf("rpki.file: %s: %w", next.File.Path, err)
 		}
 	case old == nil && !offline:
 		// The file is read now, so that no route gets in ahead of it.
@@ -107,7 +109,8 @@ func (f *Feature) commit(r *rib.RIB, cfg *config.Config) {
 	f.reloaded.Wake()
 }
 
-func (f *Feature) readFile(file rpki.File) (*rpki.Data, error) {
+// readOffline ignores the age of the file, and takes a pipe too.
+func (f *Feature) readOffline(file rpki.File) (*rpki.Data, error) {
 	in, err := os.Open(file.Path)
 	if err != nil {
 		return nil, err
@@ -117,7 +120,7 @@ func (f *Feature) readFile(file rpki.File) (*rpki.Data, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", file.Path, err)
 	}
-	if f.host.Offline() && info.Dropped+info.Stale > 0 {
+	if info.Dropped+info.Stale > 0 {
 		f.host.Log().Warnf("%s has expired entries: %d are left out and %d are used", file.Path, info.Dropped, info.Stale)
 	}
 	return data, nil
