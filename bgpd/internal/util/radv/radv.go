@@ -13,6 +13,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"strconv"
 	"time"
 
 	"golang.org/x/net/ipv6"
@@ -48,8 +49,9 @@ func (l lastSent) tooSoon(link int, now time.Time) bool {
 
 // Socket serves all interfaces. One goroutine may read while another sends.
 type Socket struct {
-	conn *ipv6.PacketConn
-	sent lastSent
+	conn   *ipv6.PacketConn
+	sent   lastSent
+	buffer []byte // the reader's
 }
 
 // Open needs CAP_NET_RAW.
@@ -71,36 +73,56 @@ func Open() (*Socket, error) {
 		conn.Close()
 		return nil, err
 	}
-	return &Socket{conn, lastSent{}}, nil
+	return &Socket{conn, lastSent{}, make([]byte, 1<<16)}, nil
 }
 
 // Close ends a Read that is waiting.
 func (s *Socket) Close() { s.conn.Close() }
 
 // Advertise sends one advertisement to all nodes on a link, unless it has just
-// had one. It fails while the link is down or has no usable address.
+// had one. It fails while the link is down or has no usable link-local address.
 func (s *Socket) Advertise(link net.Interface) error {
 	if s.sent.tooSoon(link.Index, time.Now()) {
 		return nil
+	}
+	source, err := linkLocalSource(link)
+	if err != nil {
+		return err
 	}
 	message := make([]byte, headerSize)
 	message[0] = byte(ipv6.ICMPTypeRouterAdvertisement) // the kernel fills in the checksum
 	if len(link.HardwareAddr) == 6 {
 		message = append(append(message, sourceLinkLayerAddress, 1), link.HardwareAddr...)
 	}
-	_, err := s.conn.WriteTo(message, &ipv6.ControlMessage{IfIndex: link.Index}, &net.IPAddr{IP: net.IPv6linklocalallnodes})
+	_, err = s.conn.WriteTo(message, &ipv6.ControlMessage{Src: source, IfIndex: link.Index}, &net.IPAddr{IP: net.IPv6linklocalallnodes})
 	if err == nil {
 		s.sent[link.Index] = time.Now()
 	}
 	return err
 }
 
+// linkLocalSource returns the address that the kernel chooses on a link, as it will
+// for a session. While the link-local one is missing or tentative it falls back on a
+// global one, which section 4.2 forbids.
+func linkLocalSource(link net.Interface) (net.IP, error) {
+	// Connecting a UDP socket sends nothing.
+	probe, err := net.DialUDP("udp6", nil, &net.UDPAddr{IP: net.IPv6linklocalallnodes, Port: 9, Zone: strconv.Itoa(link.Index)})
+	if err != nil {
+		return nil, err
+	}
+	defer probe.Close()
+	source := probe.LocalAddr().(*net.UDPAddr).IP
+	if !source.IsLinkLocalUnicast() {
+		return nil, errors.New("the interface has no usable link-local address")
+	}
+	return source, nil
+}
+
 // Read waits for a valid advertisement, and gives its sender, with no zone, and
 // the index of the interface on which it came.
 func (s *Socket) Read() (router netip.Addr, link int, err error) {
-	buffer := make([]byte, 1<<16)
 	for {
-		size, control, from, err := s.conn.ReadFrom(buffer)
+		size, control, from, err := s.conn.ReadFrom(s.buffer)
 		if err != nil {
 			return netip.Addr{}, 0, err
 		}
@@ -109,7 +131,7 @@ func (s *Socket) Read() (router netip.Addr, link int, err error) {
 			continue
 		}
 		router, _ = netip.AddrFromSlice(sender.IP)
-		if isValid(buffer[:size], router, control.HopLimit) {
+		if isValid(s.buffer[:size], router, control.HopLimit) {
 			return router, control.IfIndex, nil
 		}
 	}
