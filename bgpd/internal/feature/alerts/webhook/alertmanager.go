@@ -92,10 +92,6 @@ func (a *alertmanager) note(m Message) *alertState {
 
 func (s *alertState) set(name string, m *Message, end time.Time) {
 	inc := &m.Incident
-	start := inc.Start
-	if end.Before(start) { // the clock was set back, and Alertmanager would refuse the alert
-		start = end
-	}
 	s.alerts[alertKey{name, inc.Rank}] = alert{
 		Labels: map[string]string{
 			"alertname": name, "router": m.RouterID.String(), "asn": fmt.Sprintf("%d", m.ASN), "incident": fmt.Sprint(inc.ID),
@@ -105,15 +101,22 @@ func (s *alertState) set(name string, m *Message, end time.Time) {
 			"summary":     clip(m.headline()+": "+plainText(m.Line), pagerDutyMaxSummary), // it is often passed on to a pager
 			"description": paragraph(m.details(), plainText, maxDescription),
 		},
-		StartsAt: start, EndsAt: end,
+		StartsAt: inc.Start,
+	}.endingAt(end)
+}
+
+func (a alert) endingAt(end time.Time) alert {
+	a.EndsAt = end
+	if end.Before(a.StartsAt) { // the clock was set back, and Alertmanager would refuse the alert
+		a.StartsAt = end
 	}
+	return a
 }
 
 func (s *alertState) resolve(now time.Time) {
 	for key, alert := range s.alerts {
 		if alert.EndsAt.After(now) {
-			alert.EndsAt = now
-			s.alerts[key] = alert
+			s.alerts[key] = alert.endingAt(now)
 		}
 	}
 }

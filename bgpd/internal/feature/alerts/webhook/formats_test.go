@@ -99,19 +99,19 @@ func TestPagerDutyPagesForEachReportAndResolves(t *testing.T) {
 		const key = "dbgpd/AS64500/192.0.2.1/946598400/1/"
 		s := startService(t, config.FormatPagerDuty, nil)
 		s.Send(opened(1, events.Warning))
-		s.wantFiring(0, key+"warning")
+		s.wantFiring(5*time.Second, key+"warning")
 		s.Send(news(events.IncidentRaised, 1, events.High))
-		s.wantFiring(0, key+"high")
+		s.wantFiring(5*time.Second, key+"high")
 		s.Send(news(events.IncidentReminder, 1, events.High))
 		s.Send(news(events.IncidentReminder, 1, events.High))
-		s.wantFiring(0, key+"high, "+key+"reminder")
+		s.wantFiring(5*time.Second, key+"high, "+key+"reminder")
 		if len(s.notified) != 4 {
 			t.Errorf("paged for %q, want the opening, the rise and both reminders", s.notified)
 		}
 		s.SetMinRank(events.Critical)
 		s.Send(opened(2, events.High))
 		s.Send(news(events.IncidentClosed, 1, events.High))
-		s.wantFiring(0, "")
+		s.wantFiring(5*time.Second, "")
 	})
 }
 
@@ -121,7 +121,7 @@ func TestAFloodOfAllClearsResolvesEveryAlert(t *testing.T) {
 			s := startService(t, format, nil)
 			for id := range uint64(2 * queueSize) {
 				s.Send(opened(id, events.High))
-				synctest.Wait()
+				time.Sleep(time.Second)
 			}
 			s.change(func() { s.down = true })
 			for id := range uint64(2 * queueSize) {
@@ -129,7 +129,7 @@ func TestAFloodOfAllClearsResolvesEveryAlert(t *testing.T) {
 			}
 			time.Sleep(10 * time.Minute)
 			s.change(func() { s.down = false })
-			s.wantFiring(2*time.Minute, "")
+			s.wantFiring(15*time.Minute, "")
 			if len(s.notified) != 2*queueSize {
 				t.Errorf("%s had %d alerts", format, len(s.notified))
 			}
@@ -171,5 +171,43 @@ func TestAlertmanagersAlertLastsAsLongAsTheIncident(t *testing.T) {
 		if len(s.posts) != posts {
 			t.Errorf("%d posts came long after the all-clear", len(s.posts)-posts)
 		}
+	})
+}
+
+func TestAllClearResolvesAnAlertWhoseRiseWentUnheard(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := startService(t, config.FormatPagerDuty, nil)
+		s.Send(opened(1, events.Warning))
+		s.SetMinRank(events.Critical)
+		s.Send(news(events.IncidentRaised, 1, events.High))
+		s.wantFiring(5*time.Second, "dbgpd/AS64500/192.0.2.1/946598400/1/warning")
+		s.Send(news(events.IncidentClosed, 1, events.High))
+		s.wantFiring(5*time.Second, "")
+	})
+}
+
+func TestResolvesLeavePagerDutyRoomForAnAlarm(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := startService(t, config.FormatPagerDuty, nil)
+		for id := range uint64(300) {
+			s.Send(news(events.IncidentClosed, id, events.Warning))
+		}
+		time.Sleep(10 * time.Second)
+		alarm := opened(300, events.Critical)
+		s.Send(alarm)
+		s.wantFiring(time.Second, dedupKey(&alarm, "critical"))
+	})
+}
+
+func TestAlertmanagerTakesAResolveAfterTheClockIsSetBack(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := startService(t, config.FormatAlertmanager, nil)
+		m := opened(1, events.Warning)
+		m.Incident.Start = time.Now().Add(10 * time.Minute)
+		s.Send(m)
+		s.wantFiring(0, "DbgpIncident 1 warning")
+		m.Kind, m.Incident.Rank = events.IncidentRaised, events.High
+		s.Send(m)
+		s.wantFiring(0, "DbgpIncident 1 high")
 	})
 }

@@ -141,6 +141,10 @@ func serveDiscord(m *mock, w http.ResponseWriter, r *http.Request, body []byte) 
 const routingKey = "0123456789abcdef0123456789abcdef"
 
 func servePagerDuty(m *mock, _ http.ResponseWriter, _ *http.Request, body []byte) (int, string) {
+	const perMinute = 120
+	if n := len(m.posts); n >= perMinute && time.Since(m.posts[n-perMinute]) < time.Minute {
+		return http.StatusTooManyRequests, "request limit exceeded"
+	}
 	var event struct {
 		RoutingKey string `json:"routing_key"`
 		Action     string `json:"event_action"`

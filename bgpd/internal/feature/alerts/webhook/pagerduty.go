@@ -8,6 +8,9 @@ import (
 )
 
 const (
+	// PagerDuty takes about 120 events in any minute. A burst of resolves that used
+	// them up would have it refuse an alarm for the rest of that minute.
+	pagerDutySpacing    = time.Minute / 120
 	pagerDutyMaxSummary = 1024
 	// maxDescription bounds the details, for the services that take far more than a person reads.
 	maxDescription = 4096
@@ -42,7 +45,8 @@ func (p pagerDuty) posts(m Message, lowest events.Rank) []post {
 	rank := m.Incident.Rank
 	switch m.Kind {
 	case events.IncidentClosed:
-		posts := []post{p.resolve(&m, rank.String())}
+		// A lower alert is still open if the receiver did not hear of the rise.
+		posts := append([]post{p.resolve(&m, rank.String())}, p.resolveLower(&m, lowest)...)
 		if rank >= events.High {
 			posts = append(posts, p.resolve(&m, reminder))
 		}
@@ -50,11 +54,7 @@ func (p pagerDuty) posts(m Message, lowest events.Rank) []post {
 	case events.IncidentReminder:
 		return []post{p.resolve(&m, reminder), p.trigger(&m, reminder)} // an earlier one may still be open
 	case events.IncidentRaised:
-		posts := []post{p.trigger(&m, rank.String())}
-		for lower := lowest; lower < rank; lower++ {
-			posts = append(posts, p.resolve(&m, lower.String()))
-		}
-		return posts
+		return append([]post{p.trigger(&m, rank.String())}, p.resolveLower(&m, lowest)...)
 	case trialKind:
 		return []post{p.trigger(&m, rank.String()), p.resolve(&m, rank.String())}
 	}
@@ -78,6 +78,13 @@ func (p pagerDuty) resolve(m *Message, alert string) post {
 	resolve := postOf(pagerDutyEvent{RoutingKey: p.routingKey, Action: "resolve", DedupKey: dedupKey(m, alert)})
 	resolve.resolves = true
 	return resolve
+}
+
+func (p pagerDuty) resolveLower(m *Message, lowest events.Rank) (posts []post) {
+	for lower := lowest; lower < m.Incident.Rank; lower++ {
+		posts = append(posts, p.resolve(m, lower.String()))
+	}
+	return posts
 }
 
 // dedupKey has the incident's start, as numbers begin again when a state directory is lost.

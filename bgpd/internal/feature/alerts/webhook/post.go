@@ -48,6 +48,8 @@ func newEndpoint(hook config.Webhook) *endpoint {
 	switch hook.Format {
 	case config.FormatSlack:
 		e.spacing = slackSpacing
+	case config.FormatPagerDuty:
+		e.spacing = pagerDutySpacing
 	case config.FormatDiscord:
 		e.url = discordURL(hook.URL)
 		e.header.Set("User-Agent", discordUserAgent)
