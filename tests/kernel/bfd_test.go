@@ -148,3 +148,20 @@ func TestBFDWithDynamicNeighbors(t *testing.T) {
 		})
 	}
 }
+
+func TestShowBFDNamesTheNeighbor(t *testing.T) {
+	t.Parallel()
+	n := newTwoUplinks(t)
+	d := lab.StartDaemon(n.router, base+lab.Neighbor(n.atLeft.V4, 64501, "bfd = true", "name = 'transit'")+lab.Neighbor(n.atRight.V4, 64502, "bfd = true"))
+	if text := d.Command("show", "bfd"); !strings.Contains(text, "\ntransit ") || !strings.Contains(text, "\n"+n.atRight.V4.String()+" ") {
+		t.Errorf("show bfd:\n%s", text)
+	}
+	var sessions []struct {
+		Neighbor netip.Addr
+		Name     string `json:"neighbor_name"`
+	}
+	d.JSON(&sessions, "show", "bfd")
+	if sessions[0].Neighbor != n.atLeft.V4 || sessions[0].Name != "transit" {
+		t.Errorf("got %+v", sessions)
+	}
+}

@@ -88,7 +88,7 @@ func showBFDCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			headings := []string{"NEIGHBOR", "STATE", "FOR", "SEND EVERY", "DETECT IN", "FAILURES", "NOTE"}
 			return list(cmd, "/v1/bfd", nil, headings, func(t *term.Table, s bfd.Report) {
-				t.Row(s.Neighbor, s.State, term.Duration(time.Since(s.Since)), toMilliseconds(s.TxIntervalSeconds),
+				t.Row(named(s.NeighborName, s.Neighbor), s.State, term.Duration(time.Since(s.Since)), toMilliseconds(s.TxIntervalSeconds),
 					toMilliseconds(s.DetectionSeconds), s.Failures, cmp.Or(s.Problem, s.Diagnostic))
 			})
 		},

@@ -14,6 +14,7 @@ import (
 	"dbgp/attrs"
 	"dbgp/bgpd/internal/core/config"
 	"dbgp/bgpd/internal/core/control"
+	"dbgp/bgpd/internal/core/view"
 	"dbgp/bgpd/internal/feature/protect"
 	"dbgp/bgpd/internal/util/term"
 	"dbgp/policy/pathfilter"
@@ -35,11 +36,12 @@ func showProtectCommand() *cobra.Command {
 				return say(cmd, groups, "The config has no [[protect]] group.")
 			}
 			return output(cmd, groups, func(w io.Writer) error {
+				names := neighborNames(cmd)
 				for i, g := range groups {
 					if i > 0 {
 						fmt.Fprintln(w)
 					}
-					if err := printProtectGroup(w, g); err != nil {
+					if err := printProtectGroup(w, g, names); err != nil {
 						return err
 					}
 				}
@@ -49,7 +51,20 @@ func showProtectCommand() *cobra.Command {
 	}
 }
 
-func printProtectGroup(w io.Writer, g pathfilter.GroupStatus) error {
+// neighborNames asks the daemon for the names of its neighbours. If that fails,
+// their addresses do as well.
+func neighborNames(cmd *cobra.Command) map[netip.Addr]string {
+	names := map[netip.Addr]string{}
+	_ = control.Each(cmd.Context(), client(cmd), "/v1/neighbors", nil, func(n view.Neighbor) error {
+		if !n.Router.IsValid() { // on a station, two routers' peers may share an address
+			names[n.Address] = n.Name
+		}
+		return nil
+	})
+	return names
+}
+
+func printProtectGroup(w io.Writer, g pathfilter.GroupStatus, names map[netip.Addr]string) error {
 	reachable := 0
 	servers := term.NewTable(w, "SERVER", "NAME", "PREFIX", "REACHABLE")
 	paths := term.NewTable(w, "PREFIX", "NEIGHBOR", "PATH", "STATE", "ROUTE", "USAGE", "AVERAGE", "VERIFICATION")
@@ -95,7 +110,7 @@ func printProtectGroup(w io.Writer, g pathfilter.GroupStatus) error {
 		} else if p.Offered {
 			route = "offered"
 		}
-		paths.Row(p.Prefix, p.Neighbor, p.Path, p.State, route, fmt.Sprintf("%.1f%%", 100*p.Usage), fmt.Sprintf("%.1f%%", 100*p.AverageUsage), describeVerification(p))
+		paths.Row(p.Prefix, named(names[p.Neighbor], p.Neighbor), p.Path, p.State, route, fmt.Sprintf("%.1f%%", 100*p.Usage), fmt.Sprintf("%.1f%%", 100*p.AverageUsage), describeVerification(p))
 	}
 	return paths.Flush()
 }
@@ -132,7 +147,7 @@ func pathDecisionCommand(verb, short string) *cobra.Command {
   dbgpd protect %[1]s 198.51.100.0/24 --neighbor 192.0.2.6 --path "64502 64510"`, verb),
 		Args: cobra.ExactArgs(1),
 	}
-	neighbor := cmd.Flags().String("neighbor", "", "only the path from the neighbour at `ADDR`")
+	neighbor := neighborFlag(cmd, "neighbor", "only the path from this `NEIGHBOR`")
 	path := cmd.Flags().String("path", "", "the AS `PATH`, as \"show protect\" prints it")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		var c pathfilter.Choice
@@ -153,8 +168,9 @@ func pathDecisionCommand(verb, short string) *cobra.Command {
 			return err
 		}
 		return output(cmd, paths, func(w io.Writer) (err error) {
+			names := neighborNames(cmd)
 			for _, p := range paths {
-				_, err = fmt.Fprintf(w, "The path %s to %s from %s is now %s.\n", p.Path, p.Prefix, p.Neighbor, p.State)
+				_, err = fmt.Fprintf(w, "The path %s to %s from %s is now %s.\n", p.Path, p.Prefix, named(names[p.Neighbor], p.Neighbor), p.State)
 			}
 			if len(paths) > 0 {
 				_, err = fmt.Fprintf(w, "This is decision %d.\n", paths[0].Decision)

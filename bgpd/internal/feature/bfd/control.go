@@ -8,12 +8,14 @@ import (
 	"time"
 
 	"dbgp/bgpd/internal/core/api"
+	"dbgp/bgpd/internal/core/host"
 	"dbgp/bgpd/internal/core/metrics"
 )
 
 // Report is the session with one neighbour, as the control socket shows it.
 type Report struct {
 	Neighbor          netip.Addr `json:"neighbor"`
+	NeighborName      string     `json:"neighbor_name,omitempty"`
 	State             string     `json:"state"`
 	RemoteState       string     `json:"remote_state"`
 	Diagnostic        string     `json:"diagnostic,omitempty"`
@@ -41,7 +43,8 @@ func (f *Feature) reports() (all []Report) {
 	for _, neighbor := range slices.SortedFunc(maps.Keys(sessions), netip.Addr.Compare) {
 		s := sessions[neighbor].Status()
 		all = append(all, Report{
-			Neighbor: neighbor, State: s.State.String(), RemoteState: s.RemoteState.String(),
+			Neighbor: neighbor, NeighborName: f.router.NameOf(host.NeighborID{Address: neighbor}),
+			State: s.State.String(), RemoteState: s.RemoteState.String(),
 			Diagnostic: s.Diagnostic.String(), Since: s.Since,
 			TxIntervalSeconds: s.TxInterval.Seconds(), DetectionSeconds: s.DetectionTime.Seconds(),
 			Failures: s.Failures, Problem: api.ErrorText(s.Problem),
