@@ -9,6 +9,7 @@ import (
 	"context"
 	"errors"
 	"math/rand/v2"
+	"net"
 	"net/http"
 	"net/netip"
 	"net/url"
@@ -63,6 +64,7 @@ type Client struct {
 	patience time.Duration
 	log      *logrus.Entry
 	changed  task.Signal
+	dialTCP  func(ctx context.Context, network, address string) (net.Conn, error) // nil except in tests
 
 	mu     sync.Mutex
 	wanted []Subscription
@@ -156,7 +158,7 @@ func (c *Client) dial(ctx context.Context) (*websocket.Conn, error) {
 		query.Set("client", "dbgpd")
 		address.RawQuery = query.Encode()
 	}
-	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, MaxResponseHeaderBytes: 64 << 10}
+	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, DialContext: c.dialTCP, MaxResponseHeaderBytes: 64 << 10}
 	defer transport.CloseIdleConnections()
 	socket, _, err := websocket.Dial(ctx, address.String(), &websocket.DialOptions{HTTPClient: &http.Client{
 		Transport: transport, Timeout: networkTimeout,
