@@ -166,7 +166,7 @@ longer-suffixes = %v
 					Inexact []string
 				}
 				d.JSON(&export, "pathend", "export", "--format", format)
-				// No IOS is at hand. Its syntax differs from FRR's in this word.
+				// FRR stands in for IOS, whose syntax differs in this word.
 				filter := strings.ReplaceAll(export.Filter, "ip as-path", "bgp as-path")
 				t.Run(format, func(t *testing.T) {
 					t.Parallel()
