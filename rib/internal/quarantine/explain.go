@@ -67,7 +67,7 @@ func (q *Quarantine) Explain(id store.PrefixID) Explanation {
 		_, e.CoverRoute = q.steering.nextRoute(v)
 	}
 	someExitIsFooled := q.states.prefix(id).is(exitIsFooled | hasRequest)
-	e.Fooled = someExitIsFooled && d.route == 0 && q.states.find(id, adopted) == 0
+	e.Fooled = someExitIsFooled && e.Detour == 0 && q.states.find(id, adopted) == 0
 	return e
 }
 

@@ -2,8 +2,11 @@ package incident
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
+	"dbgp/attrs"
+	"dbgp/bgpd/internal/core/events"
 	"dbgp/bgpd/internal/core/host"
 	"dbgp/policy"
 	"dbgp/rib"
@@ -16,7 +19,22 @@ type deniedRoute struct {
 	prefix   netip.Prefix
 	neighbor host.NeighborID
 	again    time.Time // when to look again
+	back     *comeback // nil if the route is active
 }
+
+// A comeback is a denied route that has returned after a flap or a restart. It joins
+// its incident again only if it fools the neighbour.
+type comeback struct {
+	record *record
+	event  events.Event
+}
+
+func newComeback(r *record, e events.Event) *comeback {
+	e.Path, e.TrustedPath = e.Path.Clone(), e.TrustedPath.Clone()
+	return &comeback{r, e}
+}
+
+var outcomeDenied = policy.ReasonDenied.String()
 
 // denials decides when a denied route no longer holds its incident open.
 type denials struct {
@@ -24,6 +42,23 @@ type denials struct {
 	incidents *register
 	// Routes that have yet to be looked at, and those to look at again.
 	fresh, stillFooled []deniedRoute
+}
+
+// formerIncident finds the open incident that a denied route may have been part of, or nil.
+// Its event lacks the cover, so cause is a guess, and the origin and each link are tried too.
+func (ds *denials) formerIncident(cause Cause, path attrs.Path, key uint64) *record {
+	var hopBuffer [16]attrs.Hop
+	var causeBuffer [16]Cause
+	hops, causes := path.AppendHops(hopBuffer[:0]), append(causeBuffer[:0], cause, Cause{Type: FalseOrigin, Origin: originOf(path)})
+	for i := len(hops) - 1; i > 0; i-- {
+		causes = append(causes, Cause{Type: NewLink, Link: [2]attrs.ASN{hops[i-1].AS, hops[i].AS}})
+	}
+	for _, c := range causes {
+		if r := ds.incidents.open[c]; r != nil && (r.evidence(key) != nil || slices.Contains(r.Signs, Fooled)) {
+			return r
+		}
+	}
+	return nil
 }
 
 func (ds *denials) add(d deniedRoute) {
@@ -52,8 +87,10 @@ func (ds *denials) check(table *rib.RIB, now time.Time) {
 			return
 		}
 		dest := table.Inspect(d.prefix)
-		if route := routeOf(dest, d.neighbor); route != nil && route.Reason == policy.ReasonDenied {
-			ds.settle(d, dest.Fooled, now)
+		isDenied := func(r rib.Route) bool { return host.IDOf(r.From) == d.neighbor && r.Reason == policy.ReasonDenied }
+		if dest != nil && slices.ContainsFunc(dest.Routes, isDenied) {
+			// A station cannot know where a router's traffic goes.
+			ds.settle(d, dest.Fooled && !d.neighbor.Router.IsValid(), now)
 		}
 	}
 }
@@ -61,13 +98,36 @@ func (ds *denials) check(table *rib.RIB, now time.Time) {
 func (ds *denials) settle(d deniedRoute, fooled bool, now time.Time) {
 	ds.mu.Lock()
 	defer ds.mu.Unlock()
+	if d.back != nil && !ds.rejoin(d, fooled, now) {
+		return
+	}
+	d.back = nil
 	switch r := ds.incidents.active.get(d.key); {
 	case r == nil:
 	case !fooled:
-		ds.incidents.release(r, d.key, now, policy.ReasonDenied.String())
+		ds.incidents.release(r, d.key, now, outcomeDenied)
 	default:
 		ds.incidents.raise(r, 0, d.prefix, Fooled)
 		d.again = now.Add(max(ds.settings.Quiet/3, time.Second))
 		ds.stillFooled = append(ds.stillFooled, d)
 	}
+}
+
+// rejoin makes a route that has come back active if it must be, and reports whether it did.
+func (ds *denials) rejoin(d deniedRoute, fooled bool, now time.Time) bool {
+	r, ev := d.back.record, d.back.record.evidence(d.key)
+	wasOver := ev != nil && ev.Outcome == outcomeDenied || ev == nil && r.Outcome == outcomeDenied
+	switch {
+	case r.State == Closed || ds.incidents.active.get(d.key) != nil:
+	case fooled && wasOver && ds.hooks.Converged != nil && !ds.hooks.Converged():
+		d.again = now.Add(time.Second) // the way around may be in a table that is still to come
+		ds.stillFooled = append(ds.stillFooled, d)
+	case fooled:
+		d.back.event.Time = now
+		return ds.incidents.join(&d.back.event, d.key, finding{cause: r.Cause}, true) != nil
+	case ev != nil && ev.Outcome == "": // a crash came between the denial and the next save
+		ev.Outcome, r.Outcome = outcomeDenied, outcomeDenied
+		ds.incidents.stats.Changes++
+	}
+	return false
 }

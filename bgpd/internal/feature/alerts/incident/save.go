@@ -101,6 +101,8 @@ func (reg *register) restore(r *record, now time.Time) {
 	wait := reg.settings.Quiet
 	if r.Active > 0 {
 		wait = max(wait, restartGrace)
+	} else if r.Outcome == outcomeDenied && !slices.Contains(r.Signs, Fooled) {
+		wait -= min(max(now.Sub(r.Last), 0), wait) // a restart does not put off its all-clear
 	}
 	r.Active = 0
 	for i := range r.Evidence {

@@ -171,14 +171,18 @@ func (t *Tracker) Observe(in *rib.Event) {
 // seen where the traffic goes. Our own prefix is still hijacked for everyone else, so
 // its routes stay until they are withdrawn.
 func (t *Tracker) deny(in *rib.Event, e *events.Event, key uint64) {
-	r := t.incidents.active.get(key)
+	d, r := deniedRoute{key: key, prefix: e.Prefix, neighbor: neighborOf(e)}, t.incidents.active.get(key)
 	if r != nil {
 		t.incidents.count(r, e)
-	} else if f := t.grouper.find(in, e); t.incidents.open[f.cause] != nil && slices.Contains(t.incidents.open[f.cause].Signs, Fooled) {
-		r = t.incidents.join(e, key, finding{cause: f.cause}, true) // it has flapped, and may fool the neighbour again
+	} else {
+		r = t.denials.formerIncident(t.grouper.find(in, e).cause, e.Path, key)
+		if r == nil {
+			return
+		}
+		e.Incident, d.back = r.ID, newComeback(r, *e)
 	}
-	if r != nil && !slices.Contains(r.Signs, OwnPrefix) {
-		t.denials.add(deniedRoute{key: key, prefix: e.Prefix, neighbor: neighborOf(e)})
+	if !slices.Contains(r.Signs, OwnPrefix) {
+		t.denials.add(d)
 	}
 }
 
