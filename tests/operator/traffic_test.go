@@ -40,3 +40,21 @@ relationship = "peer"
 	s.dial(7).Announce("64507 64667", unknown)
 	s.waitSaid("traffic follows a provider's default route Traffic 127.0.0.16 (64506) by 0.0.0.0/0", "explain", unknown)
 }
+
+func TestExplainInMonitorModeSaysWhereTrafficReallyGoes(t *testing.T) {
+	s := newScene(t, "")
+	s.Reload(`quarantine.mode = "monitor"` + s.config)
+	s.second.Announce("64502 64521 64520 64510", block) // enforcing would steer along it
+	s.waitSaid("64502 64521", "show", "route", block)
+	s.first.Announce("64501 64666", part)
+	s.waitSaid("held because it is suspicious; in monitor mode it is used all the same", "explain", part)
+	s.Command("deny", part, "--origin", "64666")
+	wantWords(t, s.Command("explain", part), "("+truePath+") by "+block+", but that neighbor believes a held or rejected route")
+}
+
+func TestExplainNamesOurOwnPrefixAroundARoute(t *testing.T) {
+	s := newScene(t, "")
+	s.second.Announce(falsePath, "192.0.2.128/25", "198.19.0.0/24")
+	s.waitSaid("no route is trusted and there is no cover", "explain", "198.19.0.0/24")
+	s.waitSaid("our own "+own+" does not count as a cover", "explain", "192.0.2.128/25")
+}

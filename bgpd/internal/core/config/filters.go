@@ -11,6 +11,16 @@ func (c *Config) Router() policy.Router {
 	return policy.Router{ASN: c.ASN, LocalASNs: c.LocalASNs, RouterID: c.RouterID, ClusterID: c.ClusterID, Presets: c.Presets, Own: c.own}
 }
 
+// OwnAround returns the longest of our own prefixes that is p or holds it. It is not valid if there is none.
+func (c *Config) OwnAround(p netip.Prefix) (closest netip.Prefix) {
+	for _, own := range c.own {
+		if own.Bits() > closest.Bits() && own.Bits() <= p.Bits() && own.Contains(p.Addr()) {
+			closest = own
+		}
+	}
+	return closest
+}
+
 // Neighbor returns the neighbour with that address, or nil.
 func (c *Config) Neighbor(address netip.Addr) *Neighbor {
 	for i := range c.Neighbors {

@@ -98,7 +98,7 @@ func explain(d *daemon.Daemon, r *rib.RIB, prefix netip.Prefix) Explanation {
 		dest = &rib.Destination{Prefix: prefix}
 	}
 	e := Explanation{
-		Prefix: prefix, Mode: string(d.Config().Quarantine.Mode), Step: dest.Step.String(), Decision: decision(dest),
+		Prefix: prefix, Mode: string(d.Config().Quarantine.Mode), Step: dest.Step.String(), Decision: decision(dest, d.Config().OwnAround(prefix)),
 		Traffic: trafficOf(d, dest), Cover: dest.Cover, Reference: dest.Reference, DASPaths: dest.DAS, Candidates: []Candidate{},
 		NotProtected: NotProtected(d),
 	}
@@ -112,7 +112,7 @@ func explain(d *daemon.Daemon, r *rib.RIB, prefix netip.Prefix) Explanation {
 		route := &dest.Routes[i]
 		imported(route, &a)
 		c := Candidate{Route: newRoute(d, dest, route, &a), Criterion: route.LostBy.String(), Verdicts: d.Opinions(prefix, route)}
-		c.Outcome = outcome(dest, i, c.State)
+		c.Outcome = outcome(dest, i, c.State) + unenforced(route, c.State)
 		e.Candidates = append(e.Candidates, c)
 	}
 	for _, m := range dest.Remembered {
@@ -126,11 +126,15 @@ var stepTexts = map[rib.Step]string{
 	rib.StepTrusted:     "step 1: the best route that is trusted, or brings in no new AS, is adopted",
 	rib.StepKnownOrigin: "step 2: no route is trusted, so the best one to a trusted origin is adopted as a last resort",
 	rib.StepHeld:        "step 3: no route of this sub-prefix is trusted, so none is adopted and traffic follows its cover",
-	rib.StepLastResort:  "step 4: no route is trusted and there is no cover, so the best is adopted as a last resort",
 }
 
-// decision says in words which step decided dest, and how.
-func decision(dest *rib.Destination) string {
+// decision says in words which step decided dest, and how. own is the prefix of ours
+// that holds it, if it is valid.
+func decision(dest *rib.Destination, own netip.Prefix) string {
+	uncovered := "step 4: no route is trusted and there is no cover"
+	if own.IsValid() {
+		uncovered = fmt.Sprintf("step 4: no route is trusted, and our own %s does not count as a cover", own)
+	}
 	heldBehindSettled := dest.Settled && dest.Routes[0].Quarantined
 	switch {
 	case dest.Step == rib.NoRoute && dest.Steered != nil:
@@ -146,9 +150,11 @@ func decision(dest *rib.Destination) string {
 	case dest.Step == rib.StepKnownOrigin && heldBehindSettled:
 		return "step 2: no route is trusted, so the last resort to a trusted origin that has been in use for the settling time stays"
 	case dest.Step == rib.StepLastResort && heldBehindSettled:
-		return "step 4: no route is trusted and there is no cover, so the last resort that has been in use for the settling time stays"
+		return uncovered + ", so the last resort that has been in use for the settling time stays"
 	case dest.Step == rib.StepLastResort && dest.Routes[0].Quarantined:
-		return "step 4: no route is trusted and there is no cover, so the best that need not wait is adopted as a last resort"
+		return uncovered + ", so the best that need not wait is adopted as a last resort"
+	case dest.Step == rib.StepLastResort:
+		return uncovered + ", so the best is adopted as a last resort"
 	}
 	return stepTexts[dest.Step]
 }
@@ -208,6 +214,17 @@ func outcome(dest *rib.Destination, i int, state State) string {
 		return bgp + "; equal enough to share the traffic"
 	}
 	return bgp
+}
+
+// unenforced ends the outcome of a route that is held or rejected only on paper.
+func unenforced(r *rib.Route, state State) string {
+	switch {
+	case r.From.Router.IsValid() && (state == Rejected || state == Quarantined):
+		return "; that is on this station only, and the router may use the route until you reject it there"
+	case state == Quarantined && r.Forwarded:
+		return "; in monitor mode it is used all the same"
+	}
+	return ""
 }
 
 func askKernel(d *daemon.Daemon, prefix netip.Prefix) Kernel {
