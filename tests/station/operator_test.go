@@ -84,6 +84,7 @@ func TestEveryCommandNamesRouterAndPeer(t *testing.T) {
 		"deny --incident 1 --dry-run":    {"no router is changed", notProtected},
 		"neighbor 192.0.2.11 reset":      {"this is a BMP station"},
 		"announce 192.0.2.0/24":          {"this is a BMP station"},
+		"withdraw 192.0.2.0/24":          {"this is a BMP station"},
 		"mrt dump":                       {"wrote 3 routes"},
 		"release --neighbor 192.0.2.12@127.0.1.2 --all --dry-run": {"would release 1 route"},
 	} {
@@ -104,6 +105,31 @@ func TestEveryCommandNamesRouterAndPeer(t *testing.T) {
 	s.expect("deny --incident 1", "origin 64666 is denied")
 	s.expectRoutes(victim + " 192.0.2.11@edge1 64501 64510 70000")
 	s.expect("show incident 1", "0 active")
+	s.expect("explain "+victim, "denied by the operator; that is on this station only, and the router may use the route")
+	contains(t, s.Command("stop"), "the routers keep their routes")
+}
+
+// The peer that has the cover believes the hijack, which on a router would keep the incident open.
+func TestDeniedIncidentStaysOverAfterARestart(t *testing.T) {
+	const part = "203.0.113.128/25"
+	s := start(t, "")
+	r := s.connect(1, "", dump(honest, "64501 64510 70000", victim), dump(attacker, "64502 64511 64510 70000", victim))
+	s.expectState(1, "up")
+	r.send(honest.Announce("64501 64666", part))
+	s.expect("events", "steering-started  "+part+"  neighbor 192.0.2.12@edge1")
+	r.send(attacker.Down())
+	s.expect("events", "steering-ended")
+	s.expect("deny --incident 1", "origin 64666 is denied")
+	s.expect("show incident 1", "quiet; 0 active")
+
+	s.Stop()
+	s.Start()
+	s.connect(1, "", honest.Up(ours), honest.Announce("64501 64666", part), dump(honest, "64501 64510 70000", victim))
+	s.expectState(1, "up")
+	s.expect("show routes --rejected", part)
+	if all := incidentsOf(s.Daemon, "--min-rank", "warning"); len(all) != 1 || all[0].Active != 0 {
+		t.Errorf("the incidents are %+v", all)
+	}
 }
 
 func TestNameStandsForAddress(t *testing.T) {

@@ -99,7 +99,10 @@ neighbors and the kernel even if graceful restart is on.`,
 		if err != nil {
 			return err
 		}
-		if out.ForRestart {
+		switch {
+		case out.Station:
+			return say(cmd, out, "stopping; the routers keep their routes, but are no longer watched")
+		case out.ForRestart:
 			return say(cmd, out, "stopping; forwarding is kept for a restart")
 		}
 		return say(cmd, out, "stopping; routes are being withdrawn")

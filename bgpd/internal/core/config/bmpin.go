@@ -88,11 +88,11 @@ func (c *Config) becomeStation(root *table) {
 	if root.has("listen") && len(c.Listen) > 0 {
 		root.doc.warnf("listen is ignored: %s", why)
 	}
-	if root.has("protect") {
-		root.doc.warnf(`a [[protect]] probe cannot follow a monitored router's route, so use verify = "operator": %s`, why)
+	if c.GracefulRestart.Enabled {
+		root.doc.warnf("graceful-restart.enabled is ignored: %s", why)
 	}
 	if c.MRT.Updates {
 		root.doc.warnf("mrt.updates logs nothing: %s", why)
 	}
-	c.Quarantine.Mode, c.FIB.Enabled, c.Listen = ModeMonitor, false, nil
+	c.Quarantine.Mode, c.FIB.Enabled, c.GracefulRestart.Enabled, c.Listen = ModeMonitor, false, false, nil
 }

@@ -40,3 +40,20 @@ func TestStationFaults(t *testing.T) {
 		}
 	}
 }
+
+func TestStationWarnings(t *testing.T) {
+	const protect = "[[protect]]\npreset = 'dns-root'\n"
+	for text, want := range map[string]string{
+		protect:                              `protect "dns-root" needs verify = "operator"`,
+		protect + "verify = 'operator'":      "",
+		"[graceful-restart]\nenabled = true": "graceful-restart.enabled is ignored",
+	} {
+		c, err := Parse("dbgpd.toml", []byte(routerLines+stationLines+text))
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got, _, _ := strings.Cut(strings.Join(c.Warnings, ""), ":"); got != want || c.GracefulRestart.Enabled {
+			t.Errorf("%s\ngives %q, want %q", text, got, want)
+		}
+	}
+}

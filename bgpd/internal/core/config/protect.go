@@ -122,6 +122,9 @@ func (c *Config) readVerifier(t *table, p *Protect) {
 	p.Verify, p.ProbeTable, p.Command.Timeout = VerifyDNS, 17900, 30*time.Second
 	get(t, "verify", &p.Verify, oneOf(VerifyDNS, VerifyOperator, VerifyTraceback, VerifyCommand))
 	p.Manual = p.Verify == VerifyOperator
+	if c.IsStation() && !p.Manual {
+		t.doc.warnf(`protect %q needs verify = "operator": a BMP station cannot send probes along a router's path`, p.Name)
+	}
 	if get(t, "timeout", &p.DNS.Timeout, durationIn(10*time.Millisecond, 10*time.Minute)) {
 		p.Command.Timeout = p.DNS.Timeout
 	}

@@ -97,6 +97,8 @@ func (a *server) actOnNeighbor(in NeighborAction) (NeighborAction, error) {
 // Stop asks the daemon to stop. In the answer, ForRestart says that forwarding is kept.
 type Stop struct {
 	ForRestart bool `json:"for_restart"`
+	// Station is set in the answer of a BMP station, which has no routes to keep or withdraw.
+	Station bool `json:"station,omitempty"`
 }
 
 func (a *server) stop(in Stop) (Stop, error) {
@@ -105,5 +107,6 @@ func (a *server) stop(in Stop) (Stop, error) {
 		mode = daemon.StopForRestart
 	}
 	a.daemon.Stop(mode)
-	return Stop{in.ForRestart && a.daemon.Config().GracefulRestart.Enabled}, nil
+	cfg := a.daemon.Config()
+	return Stop{ForRestart: in.ForRestart && cfg.GracefulRestart.Enabled, Station: cfg.IsStation()}, nil
 }

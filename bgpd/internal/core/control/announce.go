@@ -98,6 +98,9 @@ func (a *server) deliveryTo(n host.Neighbor, prefix netip.Prefix) Delivery {
 }
 
 func (a *server) withdraw(user string, in Withdraw) (Withdrawn, error) {
+	if a.daemon.Config().IsStation() {
+		return Withdrawn{}, errStation
+	}
 	number, err := a.daemon.Announcer().Withdraw(user, in.Prefix)
 	return Withdrawn{in.Prefix, number}, err
 }

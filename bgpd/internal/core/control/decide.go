@@ -51,9 +51,7 @@ func (a *server) decide(caller string, dryRun bool, draft draft) (Outcome, error
 			effect.InTurns(d, prefixes, traffic.After)
 		}
 		out.Decision, out.Warnings = new(view.NewDecision(ledger, record)), traffic.Warnings()
-		if !d.Config().IsStation() {
-			out.Moves = traffic.Moves()
-		}
+		out.Moves = traffic.Moves()
 		return nil
 	})
 	return out, err
@@ -183,6 +181,7 @@ func (a *server) undo(caller string, in Undo) (Outcome, error) {
 // undoLocal is undo for a decision of this router alone.
 func (a *server) undoLocal(caller string, number uint32, dryRun bool) (Outcome, error) {
 	d, store := a.daemon, a.daemon.LocalDecisions()
+	history := store.All() // storing the undo may push its target out
 	undo, err := store.Undoing(number)
 	if err != nil {
 		return Outcome{}, err
@@ -205,8 +204,8 @@ func (a *server) undoLocal(caller string, number uint32, dryRun bool) (Outcome, 
 		}
 		effect.InTurns(d, prefixes, traffic.After)
 	}
-	decision := view.NewLocalDecision(store.All(), undo, d.Now())
-	return Outcome{Decision: &decision, DryRun: dryRun, Moves: traffic.Moves(), Warnings: traffic.Warnings()}, nil
+	decision := view.NewLocalDecision(history, undo, d.Now())
+	return Outcome{Decision: &decision, DryRun: dryRun, Moves: traffic.Moves(), Warnings: traffic.Warnings(), NotProtected: view.NotProtected(d)}, nil
 }
 
 // Deny asks for a Denial, or for that of an incident's cause on all its

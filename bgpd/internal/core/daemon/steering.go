@@ -7,6 +7,7 @@ import (
 
 	"dbgp/bgpd/internal/core/config"
 	"dbgp/bgpd/internal/core/events"
+	"dbgp/bgpd/internal/core/host"
 	"dbgp/rib"
 )
 
@@ -65,11 +66,12 @@ func steeringEvent(s rib.Steering, mode config.Mode) events.Event {
 	e := events.Event{Time: s.Time, Prefix: s.Prefix, Path: s.Path, Reason: s.Kind.String()}
 	switch {
 	case s.From == nil:
-		e.Kind, e.Neighbor = events.SteeringStarted, s.To.Address
+		e.Kind, e.Neighbor, e.Router = events.SteeringStarted, s.To.Address, s.To.Router
 	case s.To == nil:
-		e.Kind, e.Neighbor = events.SteeringEnded, s.From.Address
+		e.Kind, e.Neighbor, e.Router = events.SteeringEnded, s.From.Address, s.From.Router
 	default:
-		e.Kind, e.Neighbor, e.Detail = events.SteeringMoved, s.To.Address, "away from "+s.From.Address.String()
+		e.Kind, e.Neighbor, e.Router = events.SteeringMoved, s.To.Address, s.To.Router
+		e.Detail = "away from " + host.IDOf(s.From).String()
 	}
 	if mode == config.ModeMonitor {
 		e.Detail = strings.TrimSpace(e.Detail + " (monitor mode: the traffic follows plain BGP)")

@@ -131,9 +131,12 @@ func (c *Comparison) addMove(prefix netip.Prefix, from, to Exit) {
 	}
 }
 
-// Moves lists the moves, the largest first.
+// Moves lists the moves, the largest first. A station's decisions move no traffic.
 func (c *Comparison) Moves() []Move {
 	moves := []Move{}
+	if c.d.Config().IsStation() {
+		return moves
+	}
 	for _, move := range c.moves {
 		moves = append(moves, *move)
 	}
