@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"flag"
+	"fmt"
 	"html"
 	"io"
 	"net/http"
@@ -14,6 +15,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -135,6 +137,38 @@ func TestPageInChromium(t *testing.T) {
 		}
 		wantWords(t, seen["needs a person"], "high AS64666 announces", "the trusted origin is still announcing", "dbgpd deny --incident", "it is trusted in")
 		wantWords(t, seen["neighbors"], "established|"+first+"|64501", `<img src=x onerror=alert(1)><b>\u{1b}[2J\u{9b}31m\u{202e}`)
+	}
+}
+
+func TestPageOfAStationAfterDenials(t *testing.T) {
+	lab.NeedProgram(t, "chromium")
+	t.Parallel()
+	host := lab.Loopback(t)
+	s, bmp := &scene{t: t, web: fmt.Sprint("127.0.0.1:", host.ReservePort())}, fmt.Sprint("127.0.0.1:", host.ReservePort())
+	s.Daemon = lab.StartDaemon(host, fmt.Sprintf(`asn = 64500
+router-id = "192.0.2.1"
+http.listen = %q
+quarantine.warm-up = "0s"
+announce = [{prefix = %q}]
+bmp-in = {listen = %q, routers = "127.0.1.1"}
+`, s.web, own, bmp))
+	router, err := speaker.Connect(host, "127.0.1.1", bmp)
+	must(t, err)
+	defer router.Close()
+	peer := speaker.BMPPeer{Address: "198.51.100.1", ASN: 64501}
+	_, err = router.Write(slices.Concat(peer.Up(speaker.Config{ASN: 64500}), peer.Announce(truePath, block), peer.EndOfRIB(attrs.IPv4),
+		peer.Announce("64501 64666", part), peer.Announce("64501 64667", own)))
+	must(t, err)
+	s.Command("deny", s.waitIncident("high", "open", "AS64666").number())
+	s.Command("deny", s.waitIncident("critical", "open", "AS64667").number())
+	s.waitIncident("high", "quiet", "AS64666")
+
+	dom := s.browse("http://"+s.web+"/#prefix="+block, "1280,900", "--dump-dom")
+	wantWords(t, dom, "<title>(1) dbgpd", "Already denied", ">Routers<", "BGP's best</span>", "Prefixes that would be held")
+	for _, text := range []string{"this router", "carries the traffic", "deny --incident"} {
+		if strings.Contains(dom, text) {
+			t.Errorf("the page says %q", text)
+		}
 	}
 }
 

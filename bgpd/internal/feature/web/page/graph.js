@@ -11,6 +11,8 @@ export const hops = (path) =>
 
 // A link that is on several paths is drawn in the first of these styles that it has.
 const styles = { new: "new", used: "carries the traffic", trusted: "trusted", held: "not trusted", remembered: "remembered", das: "seen in DAS_PATH" };
+// A station does not know where the routers send their traffic.
+const stationStyles = { ...styles, used: "BGP's best" };
 const precedence = Object.keys(styles);
 
 function pathsOf(e) {
@@ -108,9 +110,9 @@ function layout(upright) {
   };
 }
 
-function drawNode(node, { box, centre }, asn) {
-  const name = node.id === us ? `AS${asn}` : node.id.startsWith("{") ? "AS_SET" : `AS${node.id}`;
-  const role = node.id === us ? "this router" : node.newOrigin ? "new origin" : node.origin ? "origin" : node.isNew ? "new" : "";
+function drawNode(node, { box, centre }, home) {
+  const name = node.id === us ? home.name : node.id.startsWith("{") ? "AS_SET" : `AS${node.id}`;
+  const role = node.id === us ? home.role : node.newOrigin ? "new origin" : node.origin ? "origin" : node.isNew ? "new" : "";
   const kind = node.id === us ? "us" : node.isNew ? "new" : node.trueOrigin ? "origin" : "";
   return svg("g", { class: `node ${kind}`, transform: `translate(${centre(node)})`, "data-as": node.id },
     svg("title", {}, node.id === us ? name : node.id),
@@ -127,13 +129,15 @@ export function drawGraph(explanation, asn, upright) {
   const nodes = [...graph.nodes.values()];
   const view = layout(upright);
   const [width, height] = view.size(Math.max(...nodes.map((n) => n.column)), Math.max(...nodes.map((n) => n.lane)));
+  // The routers of a station may be in any AS.
+  const [home, legend] = explanation.not_protected ? [{ name: "Routers", role: "watched" }, stationStyles] : [{ name: `AS${asn}`, role: "this router" }, styles];
   const inUse = precedence.filter((style) => graph.links.some((link) => link.style === style));
   return el("figure", {},
     el("div", { class: "scroll" },
       svg("svg", { class: "graph", width, height, role: "img", "aria-label": `AS paths to ${explanation.prefix}` },
         graph.links.map((link) => svg("path", { class: `link ${link.style}`, d: view.curve(link), "data-link": `${link.from.id}-${link.to.id}` })),
-        nodes.map((node) => drawNode(node, view, asn)))),
+        nodes.map((node) => drawNode(node, view, home)))),
     el("figcaption", {},
-      inUse.map((style) => el("span", {}, svg("svg", { width: 26, height: 8 }, svg("path", { class: `link ${style}`, d: "M2 4H24" })), styles[style])),
+      inUse.map((style) => el("span", {}, svg("svg", { width: 26, height: 8 }, svg("path", { class: `link ${style}`, d: "M2 4H24" })), legend[style])),
       leftOut > 0 && el("span", {}, `${leftOut} more not drawn`)));
 }

@@ -1,7 +1,7 @@
 // Fetches the daemon's JSON every few seconds and keeps the page up with it.
 import { el, fill, mono, note, number, setClock, tick } from "./dom.js";
 import * as render from "./sections.js";
-import { countUrgent, mostUrgent, urgent } from "./urgent.js";
+import { mostUrgent, needsPerson, urgent } from "./urgent.js";
 
 const refreshEvery = 5000;
 const pageSize = 25;
@@ -79,7 +79,8 @@ const refresh = newestOnly(async (outdated) => {
     const [summary, incidents, candidates] = await Promise.all([
       get("summary"), page("incidents", { "min-rank": byId("all-ranks").checked ? "info" : "warning" }),
       get("incidents", { "min-rank": "high", state: "open" })]);
-    const leading = mostUrgent(candidates);
+    const pressing = candidates.filter(needsPerson);
+    const leading = mostUrgent(pressing);
     const asked = new URLSearchParams(location.hash.slice(1)).get("prefix");
     const prefix = asked ?? [...leading, ...incidents].find((i) => i.state === "open" && i.prefix)?.prefix;
     const [explanation, tree, explained] = await Promise.all([
@@ -87,9 +88,9 @@ const refresh = newestOnly(async (outdated) => {
     if (outdated()) return;
 
     setClock(summary.time);
-    const count = countUrgent(summary);
+    const count = pressing.length;
     document.title = `${count > 0 ? `(${number(count)}) ` : ""}dbgpd · AS${summary.asn}`;
-    for (const id of ["router", "banners", "tiles"]) fill(byId(id), render[id](summary));
+    for (const id of ["router", "banners", "tiles"]) fill(byId(id), render[id](summary, count));
     fill(byId("holds"), holds(summary));
     show("urgent", [leading, explained, count, meanings.size], () => urgent(leading, explained, count, meanings));
     showLookup(prefix, asked, explanation, summary.asn);

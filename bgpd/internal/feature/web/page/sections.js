@@ -14,9 +14,11 @@ const small = (...text) => el("small", {}, text);
 // who gives a route's neighbour by its name, which on a station includes the router's.
 const who = (from) => el("span", { class: "mono", title: from.router ? `${from.neighbor} on ${from.router}` : from.neighbor }, from.neighbor_name ?? from.neighbor);
 
+const ownRoute = () => mono("our own route");
+
 export function trafficOf(prefix, traffic) {
   if (!traffic) return "nowhere";
-  return [traffic.neighbor ? who(traffic) : mono("this router"), traffic.prefix !== prefix && [" by ", prefixLink(traffic.prefix)],
+  return [traffic.neighbor ? who(traffic) : ownRoute(), traffic.prefix !== prefix && [" by ", prefixLink(traffic.prefix)],
     traffic.steered && ", steered", traffic.fooled && [", ", el("mark", {}, "which believes a held or rejected route")]];
 }
 
@@ -36,14 +38,13 @@ export function banners(s) {
   ].map((text) => text && el("p", { class: "banner" }, text));
 }
 
-export function tiles(s) {
+export function tiles(s, urgent) {
   const up = s.neighbors.filter((n) => n.session).length;
   const wanted = s.neighbors.filter((n) => !n.disabled).length;
-  const urgent = s.incidents.critical + s.incidents.high;
   const tile = (name, value, detail, kind) => el("div", { class: kind }, el("dt", {}, name), el("dd", {}, value, small(detail)));
   return [
     tile("Urgent incidents", number(urgent), `${number(s.incidents.warning)} warning, ${number(s.incidents.info)} informational`, urgent > 0 && "bad"),
-    tile("Prefixes held", number(s.held), `for up to ${duration(s.quarantine_seconds)}`),
+    tile(s.mode === "monitor" ? "Prefixes that would be held" : "Prefixes held", number(s.held), `for up to ${duration(s.quarantine_seconds)}`),
     tile("Prefixes known", number(s.prefixes.ipv4 + s.prefixes.ipv6), `${number(s.prefixes.ipv4)} IPv4, ${number(s.prefixes.ipv6)} IPv6`),
     tile("Sessions up", `${up} of ${wanted}`, s.routers ? `${s.routers.filter((r) => r.connected).length} of ${s.routers.length} routers connected` : s.fib ? `${number(s.fib.installed)} routes in the kernel` : "kernel table not in use", up < wanted && "poor"),
   ];
@@ -61,7 +62,7 @@ export function lookup(e, asn, upright) {
         !e.not_protected && fact("Kernel", kernel ?? e.kernel.state, e.kernel.error && ` (${e.kernel.error})`))),
     e.candidates.length > 0 && table([
       ["State", (c) => badge(c.state)],
-      ["From", (c) => (c.neighbor ? who(c) : mono("this router"))],
+      ["From", (c) => (c.neighbor ? who(c) : ownRoute())],
       ["Path", (c) => pathOf(c.path, c.new)],
       ["Why", (c) => [c.outcome, (c.verdicts ?? []).filter((v) => (v.by === "import" ? c.state === "rejected" : v.text !== "no objection")).map((v) => small(`${v.by}: ${v.text}`))], "wide"],
       ["Trusted in", (c) => c.releases && countdown(c.releases), "figure"],
@@ -104,12 +105,12 @@ export function quarantine(list) {
     ["What is new", novelty, "wide"],
     ["Traffic goes to", (r) => (r.router ? "not protected" : r.in_use ? "this route" : trafficOf(r.prefix, r.instead))],
     ["Incident", (r) => r.incident, "figure"],
-    ["Trusted in", (r) => countdown(r.releases), "figure"],
+    ["Trusted in", (r) => (r.releases ? countdown(r.releases) : r.judged_by && `see ${r.judged_by}`), "figure"],
   ], list);
 }
 
 export function neighbors(list) {
-  if (list.length === 0) return note("No neighbours are configured.");
+  if (list.length === 0) return note("There are no neighbours yet.");
   return table([
     ["State", (n) => badge(n.disabled ? "disabled" : n.held_down ? "held-down" : n.drained && n.session ? "drained" : n.state)],
     ["Address", (n) => [mono(n.address), n.name && small(n.name), n.view && small(n.view, n.stale && ", stale")]],
