@@ -19,7 +19,7 @@ const (
 	inRule     = "[[policy.NAME.rule]]"
 )
 
-// translations may have a word twice. The one that fits the table at hand is then
+// translations may have a word twice. The one that fits the section being read is then
 // taken, or else the first. The words are those of BIRD 2, FRR 8 and GoBGP 3.
 var translations = []translation{
 	{"", "asn", "router-bgp local-as as global"},
@@ -29,7 +29,7 @@ var translations = []translation{
 	{"", "include", "include"},
 	{"", "graceful-shutdown", "graceful-shutdown"},
 	{"", "[[neighbor]]", "protocol-bgp neighbors"},
-	{"", "[[announce]]", "network networks protocol-static route"},
+	{"", "[[announce]]", "network networks protocol-static route ip-route ipv6-route"},
 	{"", "[[redistribute]]", "redistribute redistribute-route-type-list protocol-direct learn"},
 	{"", "[group.NAME]", "template template-bgp peer-group peer-groups"},
 	{"", "[policy.NAME]", "filter function route-map route-maps policy-definitions"},
@@ -120,8 +120,12 @@ var translations = []translation{
 	{inAnnounce, "med", "metric"},
 }
 
+const staticRouteCaution = "it needs no reject or blackhole route; add any other static route to the kernel, where [[redistribute]] can find it"
+
 // cautions are for their words whose value cannot be copied to our key as it is.
 var cautions = map[string]string{
+	"ip-route": staticRouteCaution,
+	"ipv6-route": staticRouteCaution,
 	"local-role":           `it says what the neighbour is to us, so the local role provider becomes "customer"`,
 	"reject-as-sets":       "it has the opposite sense",
 	"disable-addpath-rx":   "it has the opposite sense",
