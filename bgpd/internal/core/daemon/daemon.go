@@ -138,7 +138,7 @@ func newDaemon(cfg *config.Config, options Options) *Daemon {
 		worker:      worker{signal: task.NewSignal()},
 		convergence: convergence{done: make(chan struct{})},
 	}
-	d.trust = trustKeeper{d: d, requested: task.NewSignal()}
+	d.trust = trustKeeper{d: d, requested: task.NewSignal(), repace: task.NewSignal()}
 	d.sharing = sharing{d: d, received: task.NewSignal()}
 	d.convergence.d, d.reloader.d, d.announcer.d = d, d, d
 	d.reloader.record.Store(new(Reloads))

@@ -100,6 +100,9 @@ func (r *reloader) apply(cfg *config.Config) (Changes, error) {
 	if cfg.Log != old.Log {
 		d.log.configure(cfg.Log)
 	}
+	if cfg.Quarantine.SaveInterval != old.Quarantine.SaveInterval {
+		d.trust.repace.Wake()
+	}
 	if cfg.GracefulRestart != old.GracefulRestart || cfg.FIB != old.FIB {
 		prepareForCrash(d)
 	}

@@ -40,6 +40,7 @@ type Saves struct {
 type trustKeeper struct {
 	d         *Daemon
 	requested task.Signal
+	repace    task.Signal // save-interval has changed
 	record    atomic.Pointer[Saves]
 
 	// Guarded by the RIB's lock.
@@ -123,6 +124,7 @@ func (k *trustKeeper) run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-time.After(pause - time.Since(last)):
+		case <-k.repace:
 		case <-k.requested:
 			asked = true
 		}

@@ -117,6 +117,20 @@ func TestSavesAtIntervalsOnlyWhatChanged(t *testing.T) {
 	waitFor(t, "saves", before+1, func() uint64 { return r.Status().Trust.Succeeded })
 }
 
+// After a failure even a small table waits the whole interval.
+func TestReloadShortensTheWaitForTheNextSave(t *testing.T) {
+	t.Parallel()
+	r, honest, _, _ := hijackScene(t, `quarantine.save-interval = "1h"`)
+	obstacle := r.statePath(state.Trust.Name + ".saving")
+	waitFor(t, "the obstacle", nil, func() error { return os.MkdirAll(obstacle+"/x", 0o700) }) // a save may be under way
+	honest.announce(truePath, bystander)
+	waitFor(t, "a failed save", true, func() bool { return r.Status().Trust.LastError != "" })
+	noError(t, os.RemoveAll(obstacle))
+	_, err := r.reconfigure(strings.Replace(r.text, `"1h"`, `"10ms"`, 1))
+	noError(t, err)
+	waitFor(t, "the last error", "", func() string { return r.Status().Trust.LastError })
+}
+
 func TestDecisionsSurviveACrash(t *testing.T) {
 	t.Parallel()
 	r, _, attacker, listener := hijackScene(t)
