@@ -110,9 +110,13 @@ func (r *testRouter) logText() string {
 }
 
 func (r *testRouter) load() (*config.Config, error) {
-	return config.Parse(r.dir+"/dbgpd.toml", []byte(`asn = 64500
+	listen := `listen = ["127.0.0.1:0"]`
+	if strings.HasPrefix(r.text, "listen =") {
+		listen = ""
+	}
+	return config.Parse(r.dir+"/dbgpd.toml", []byte(listen+`
+asn = 64500
 router-id = "192.0.2.1"
-listen = ["127.0.0.1:0"]
 state-dir = "state"
 fib.enabled = false
 `+r.text))
