@@ -113,14 +113,19 @@ func (f *Export) reflects(from *Neighbor) bool {
 	return from.Internal && !from.Local && f.neighbor.Internal
 }
 
-// fromBelow reports whether a route is ours or a customer's. Over iBGP, where
-// the session says nothing of that, a route needs proof: an unmarked one may be
-// a provider's.
+// fromBelow reports whether a route is ours or a customer's.
 func (f *Export) fromBelow(from *Neighbor, a *attrs.Attributes) bool {
 	if from.Internal && !from.Local {
-		return a.Path.IsEmpty() || a.Large.Contains(f.router.Presets.CustomerCommunity)
+		return f.router.Presets.ProvesOursOrCustomers(a)
 	}
 	return isBelow(from)
+}
+
+// ProvesOursOrCustomers reports whether a route that came by iBGP is ours or a
+// customer's. The session says nothing of that, so the route needs proof: an
+// unmarked one may be a provider's.
+func (p *Presets) ProvesOursOrCustomers(a *attrs.Attributes) bool {
+	return a.Path.IsEmpty() || a.Large.Contains(p.CustomerCommunity)
 }
 
 func isBelow(n *Neighbor) bool { return n.Local || n.Relationship == Customer }

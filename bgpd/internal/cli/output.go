@@ -50,6 +50,11 @@ func say[T any](cmd *cobra.Command, v T, format string, args ...any) error {
 	})
 }
 
+// warnf prints a warning on standard error.
+func warnf(cmd *cobra.Command, format string, args ...any) {
+	fmt.Fprintln(cmd.ErrOrStderr(), "warning:", term.Safe(fmt.Sprintf(format, args...)))
+}
+
 // fetch gets one value from the daemon and prints it.
 func fetch[T any](cmd *cobra.Command, path string, query url.Values, text func(io.Writer, T) error) error {
 	v, err := control.Get[T](cmd.Context(), client(cmd), path, query)

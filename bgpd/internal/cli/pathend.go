@@ -8,7 +8,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"dbgp/bgpd/internal/core/control"
 	"dbgp/bgpd/internal/feature/pathend"
 	"dbgp/bgpd/internal/util/term"
 )
@@ -35,11 +34,7 @@ func showPathEndCommand() *cobra.Command {
 		Example: "  dbgpd show pathend",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			status, err := control.Get[pathend.Status](cmd.Context(), client(cmd), "/v1/pathend", nil)
-			if err != nil {
-				return err
-			}
-			return output(cmd, status, func(w io.Writer) error { return printPathEnd(w, status) })
+			return fetch(cmd, "/v1/pathend", nil, printPathEnd)
 		},
 	}
 }

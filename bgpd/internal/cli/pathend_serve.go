@@ -28,10 +28,6 @@ import (
 
 const maxRepositoryConnections = 512
 
-func warnf(cmd *cobra.Command, format string, args ...any) {
-	fmt.Fprintln(cmd.ErrOrStderr(), "warning:", term.Safe(fmt.Sprintf(format, args...)))
-}
-
 // keyFlags say whose signatures a command accepts.
 type keyFlags struct {
 	pins, caches []string

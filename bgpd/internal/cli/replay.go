@@ -39,7 +39,7 @@ func (f *replayFlags) load(cmd *cobra.Command, files []string) (cfg *config.Conf
 	bar := term.NewProgress(cmd.ErrOrStderr())
 	in = replay.Input{Files: files, Progress: bar.Set, Warn: func(text string) {
 		bar.Clear()
-		fmt.Fprintln(cmd.ErrOrStderr(), "warning:", term.Safe(text))
+		warnf(cmd, "%s", text)
 	}}
 	in.Peers, err = flagAddresses("--peer", f.peers)
 	if err != nil {

@@ -11,7 +11,6 @@ import (
 
 	"dbgp/attrs"
 	"dbgp/bgpd/internal/core/config"
-	"dbgp/bgpd/internal/core/control"
 	"dbgp/bgpd/internal/feature/rpki"
 	"dbgp/bgpd/internal/util/term"
 )
@@ -27,11 +26,7 @@ func showRPKICommand() *cobra.Command {
 			if len(args) > 0 {
 				return lookUpRPKI(cmd, args)
 			}
-			status, err := control.Get[rpki.Status](cmd.Context(), client(cmd), "/v1/rpki", nil)
-			if err != nil {
-				return err
-			}
-			return output(cmd, status, func(w io.Writer) error { return printRPKI(w, status) })
+			return fetch(cmd, "/v1/rpki", nil, printRPKI)
 		},
 	}
 }
@@ -88,11 +83,7 @@ func lookUpRPKI(cmd *cobra.Command, args []string) error {
 		}
 		query.Set(key, arg)
 	}
-	found, err := control.Get[rpki.Lookup](cmd.Context(), client(cmd), "/v1/rpki/lookup", query)
-	if err != nil {
-		return err
-	}
-	return output(cmd, found, func(w io.Writer) error { return printRPKILookup(w, found) })
+	return fetch(cmd, "/v1/rpki/lookup", query, printRPKILookup)
 }
 
 func printRPKILookup(w io.Writer, found rpki.Lookup) error {

@@ -165,6 +165,6 @@ func warn(cmd *cobra.Command, warnings []string) {
 		return
 	}
 	for _, warning := range warnings {
-		fmt.Fprintln(cmd.ErrOrStderr(), "warning:", term.Safe(warning))
+		warnf(cmd, "%s", warning)
 	}
 }

@@ -46,7 +46,7 @@ func simMOASCommand() *cobra.Command {
 
 func (f *simMOASFlags) graph(cmd *cobra.Command) (*sim.Peerings, error) {
 	if f.tables != nil {
-		return sim.InferPeerings(f.tables, func(w mrt.Warning) { fmt.Fprintln(cmd.ErrOrStderr(), "warning:", term.Safe(w.String())) })
+		return sim.InferPeerings(f.tables, func(w mrt.Warning) { warnf(cmd, "%s", w.String()) })
 	}
 	t, err := sim.Load(f.topology)
 	if err != nil {

@@ -146,7 +146,7 @@ func Listing[T any](f func(r *http.Request, send func(T) error) error) http.Hand
 	}
 }
 
-// List is Listing for items that are all at hand.
+// List is Listing for items that one call returns.
 func List[T any](items func() []T) http.HandlerFunc {
 	return Listing(func(_ *http.Request, send func(T) error) error {
 		for _, item := range items() {

@@ -29,8 +29,8 @@ type includer struct {
 func (*Config) readIncludes(root *table) {
 	d := root.doc
 	d.included = map[string]place{}
-	in := includer{doc: d, values: map[string]any{}, room: maxFileSize - len(d.text), seen: map[string]bool{}}
-	in.add(&source{name: d.name, dir: d.dir, lines: d.lines}, root.values)
+	in := includer{doc: d, values: map[string]any{}, room: maxFileSize - d.main.size, seen: map[string]bool{}}
+	in.add(d.main, root.values)
 	root.values = in.values
 	root.asked = append(root.asked, includeKey) // for the hints
 }

@@ -3,7 +3,6 @@ package config
 import (
 	"errors"
 	"fmt"
-	"path/filepath"
 	"strings"
 
 	"github.com/BurntSushi/toml"
@@ -54,24 +53,11 @@ func Load(path string) (*Config, error) {
 // Parse reads a config that is already in memory. Errors call it name, and
 // relative paths in it start from name's directory.
 func Parse(name string, data []byte) (*Config, error) {
-	text, err := DecodeText(data)
-	if err != nil {
-		return nil, &Error{File: name, Message: err.Error()}
-	}
-	dir, err := filepath.Abs(filepath.Dir(name))
+	main, values, err := parseSource(name, data)
 	if err != nil {
 		return nil, err
 	}
-	d := &document{name: name, dir: dir, text: text, failed: map[string]bool{}}
-	var tooDeep int
-	d.lines, tooDeep = locate(text)
-	if tooDeep > 0 {
-		return nil, &Error{File: name, Line: tooDeep, Message: "tables or arrays are nested too deeply; is a ] or } missing?"}
-	}
-	values := map[string]any{}
-	if _, err := toml.Decode(text, &values); err != nil {
-		return nil, d.syntaxError(err)
-	}
+	d := &document{main: main, failed: map[string]bool{}}
 	c := d.read(values)
 	if err := d.finish(); err != nil {
 		return nil, err
@@ -81,7 +67,7 @@ func Parse(name string, data []byte) (*Config, error) {
 
 // Default returns the config of an empty file. It has no ASN and no RouterID.
 func Default() *Config {
-	return (&document{failed: map[string]bool{}}).read(nil)
+	return (&document{main: new(source), failed: map[string]bool{}}).read(nil)
 }
 
 func (d *document) read(values map[string]any) *Config {
@@ -95,13 +81,13 @@ func (d *document) read(values map[string]any) *Config {
 // syntaxError adds the likely cause to the TOML library's complaint. A line that
 // does not parse may hold a secret under any key or none, so the error shows
 // nothing of it but an address.
-func (d *document) syntaxError(err error) error {
+func syntaxError(name, text string, err error) error {
 	var syntax toml.ParseError
 	if !errors.As(err, &syntax) {
-		return &Error{File: d.name, Message: err.Error()}
+		return &Error{File: name, Message: err.Error()}
 	}
-	e := &Error{File: d.name, Line: max(1, syntax.Position.Line), Key: withoutURLs(syntax.LastKey), Message: withoutExcerpt(syntax.Message)}
-	lines := strings.Split(d.text, "\n")
+	e := &Error{File: name, Line: max(1, syntax.Position.Line), Key: withoutURLs(syntax.LastKey), Message: withoutExcerpt(syntax.Message)}
+	lines := strings.Split(text, "\n")
 	line, _, _ := strings.Cut(lines[min(e.Line, len(lines))-1], "#")
 	key, value, isPair := strings.Cut(line, "=")
 	value = strings.TrimSpace(value)

@@ -12,6 +12,7 @@ import (
 type source struct {
 	name  string // as the user gave it, or joined to the name of the file that includes it
 	dir   string // absolute; relative paths start here
+	size int
 	lines map[string]int
 }
 
@@ -29,9 +30,9 @@ func parseSource(name string, data []byte) (*source, map[string]any, error) {
 	if tooDeep > 0 {
 		return nil, nil, &Error{File: name, Line: tooDeep, Message: "tables or arrays are nested too deeply; is a ] or } missing?"}
 	}
-	s, values := &source{name: name, dir: dir, lines: lines}, map[string]any{}
+	s, values := &source{name: name, dir: dir, size: len(text), lines: lines}, map[string]any{}
 	if _, err := toml.Decode(text, &values); err != nil {
-		return nil, nil, (&document{name: name, text: text}).syntaxError(err)
+		return nil, nil, syntaxError(name, text, err)
 	}
 	return s, values, nil
 }

@@ -74,17 +74,16 @@ func isOursOrCustomers(cfg *config.Config, r *rib.RIB, p netip.Prefix) bool {
 	holds := func(outer netip.Prefix) bool {
 		return outer.Bits() > 0 && outer.Bits() <= p.Bits() && outer.Contains(p.Addr())
 	}
-	if slices.ContainsFunc(cfg.Announce, func(own config.Announce) bool { return holds(own.Prefix) }) {
+	if holds(cfg.OwnAround(p)) {
 		return true
 	}
-	customerMark := cfg.Presets.WithDefaults(cfg.ASN).CustomerCommunity
 	fromBelow := func(route rib.Route) bool {
 		if !route.From.Internal {
 			return route.Forwarded && !route.From.Relationship.Upstream()
 		}
 		var a attrs.Attributes
 		route.Set.Unpack(&a)
-		return route.Forwarded && (a.Path.IsEmpty() || a.Large.Contains(customerMark))
+		return route.Forwarded && cfg.Presets.ProvesOursOrCustomers(&a)
 	}
 	return slices.ContainsFunc(r.Match(p.Addr()), func(outer netip.Prefix) bool {
 		return holds(outer) && slices.ContainsFunc(r.Inspect(outer).Routes, fromBelow)

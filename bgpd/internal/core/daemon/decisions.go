@@ -57,8 +57,11 @@ func (d *Daemon) Decide(fn func(*decisions.Ledger, Commit) error) error {
 				return err
 			}
 			d.sharing.wakeSessions()
-			afterDecision(d, r)
-			if r.Kind == decisions.Hold {
+			logDecision(d, r)
+			switch r.Kind {
+			case decisions.Deny:
+				d.trust.saveSoon() // or a crash could bring the paths' trust back
+			case decisions.Hold:
 				saveLostTrust(d)
 			}
 			return nil
@@ -81,11 +84,8 @@ var decisionMessages = map[decisions.Kind]string{
 	decisions.Release: "released by the operator", decisions.Hold: "release undone by the operator",
 }
 
-// afterDecision follows a decision of any router's, once it is in effect.
-func afterDecision(d *Daemon, r *decisions.Record) {
-	if r.Kind == decisions.Deny || r.Kind == decisions.Hold {
-		d.trust.saveSoon() // or a crash could bring the paths' trust back
-	}
+// logDecision is for a decision of any router's, once it is in effect.
+func logDecision(d *Daemon, r *decisions.Record) {
 	log := d.log.WithField("decision", r.Number).WithField("user", r.User).WithField("router", r.Router.String()).
 		WithField("count", len(r.Denials)+len(r.Routes)+int(r.Unlisted))
 	if len(r.Denials) > 0 {

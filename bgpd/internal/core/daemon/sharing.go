@@ -65,7 +65,10 @@ func (s *sharing) apply(c decisions.Change) (released []rib.Suspect) {
 		e = s.follower.OfRelease(s.d, c.Record)
 	}
 	e.Apply()
-	afterDecision(s.d, c.Record)
+	logDecision(s.d, c.Record)
+	if c.Kind == decisions.Deny || c.Kind == decisions.Hold {
+		s.d.trust.saveSoon() // not at once: a save needs the store, which is locked for the merge
+	}
 	return e.Released
 }
 

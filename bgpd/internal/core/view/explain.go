@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"dbgp/attrs"
+	"dbgp/bgpd/internal/core/api"
 	"dbgp/bgpd/internal/core/daemon"
 	"dbgp/bgpd/internal/core/host"
 	"dbgp/fib"
@@ -237,7 +238,7 @@ func askKernel(d *daemon.Daemon, prefix netip.Prefix) Kernel {
 	}
 	k := Kernel{
 		State: map[fib.Kind]string{fib.None: "none", fib.Unicast: "forward", fib.Unreachable: "unreachable", fib.Blackhole: "blackhole"}[route.Kind],
-		Error: errorText(route.Refused),
+		Error: api.ErrorText(route.Refused),
 	}
 	for _, hop := range route.Hops {
 		k.NextHops = append(k.NextHops, fmt.Sprintf("%s dev %s", hop.Gateway, hop.Interface))

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"dbgp/attrs"
+	"dbgp/bgpd/internal/core/api"
 	"dbgp/bgpd/internal/core/config"
 	"dbgp/bgpd/internal/core/daemon"
 	"dbgp/bgpd/internal/core/events"
@@ -96,7 +97,7 @@ func NewSummary(d *daemon.Daemon) Summary {
 		s.Incidents[rank.String()] = d.Incidents().OpenIncidents(rank)
 	}
 	if k, enabled := d.Forwarder().KernelStatus(); enabled {
-		s.FIB = &FIB{k.Installed, k.Pending, k.Refused, k.Errors, k.Lag.Seconds(), errorText(k.LastError)}
+		s.FIB = &FIB{k.Installed, k.Pending, k.Refused, k.Errors, k.Lag.Seconds(), api.ErrorText(k.LastError)}
 	}
 	neighbors := d.Neighbors()
 	for _, n := range neighbors {
@@ -106,13 +107,6 @@ func NewSummary(d *daemon.Daemon) Summary {
 		s.Partial = partialProtection(neighbors, status.RIB.Unoffered)
 	}
 	return s
-}
-
-func errorText(err error) string {
-	if err == nil {
-		return ""
-	}
-	return err.Error()
 }
 
 // Health says whether the router does its job. A neighbour that is down is no

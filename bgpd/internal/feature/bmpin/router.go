@@ -42,7 +42,7 @@ type router struct {
 	dump       dump
 	staleUntil time.Time // zero unless some routes may be stale
 
-	// These are of the batch in hand.
+	// These are of the batch that take is working on.
 	queued []*peer
 	last   *peer
 }
