@@ -118,11 +118,12 @@ func waiting(dest *rib.Destination, path attrs.Path) (suspects []rib.Suspect) {
 	return suspects
 }
 
-// routeOf returns the zero Route for a suspect that has gone.
+// routeOf returns the zero Route for a suspect that has gone. One address may have several
+// routes: with ADD-PATH, or as the peer of two monitored routers.
 func routeOf(dest *rib.Destination, s rib.Suspect) rib.Route {
 	if dest != nil {
 		for _, route := range dest.Routes {
-			if route.From.Address == s.Neighbor && !route.From.Local {
+			if route.From.Address == s.Neighbor && !route.From.Local && route.Set.Path().SameHops(s.Path) {
 				return route
 			}
 		}
