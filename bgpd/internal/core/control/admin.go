@@ -83,13 +83,13 @@ func (a *server) actOnNeighbor(in NeighborAction) (NeighborAction, error) {
 	}
 	switch in.Action {
 	case "disable":
-		return in, a.daemon.Disable(in.Neighbor, in.Message)
+		return in, a.daemon.Operator().Disable(in.Neighbor, in.Message)
 	case "enable":
-		return in, a.daemon.Enable(in.Neighbor)
+		return in, a.daemon.Operator().Enable(in.Neighbor)
 	case "reset":
-		return in, a.daemon.Reset(in.Neighbor, in.Message)
+		return in, a.daemon.Operator().Reset(in.Neighbor, in.Message)
 	case "refresh":
-		return in, a.daemon.Refresh(in.Neighbor)
+		return in, a.daemon.Operator().Refresh(in.Neighbor)
 	}
 	return in, api.BadRequest("the action must be one of %s", strings.Join(NeighborActions, ", "))
 }

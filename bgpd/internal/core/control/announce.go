@@ -63,12 +63,12 @@ func (a *server) announce(user string, in Announce) (out Announced, err error) {
 	if in.Seconds > 0 {
 		out.Until = a.daemon.Now().Add(time.Duration(in.Seconds * float64(time.Second))).UTC()
 	}
-	out.Decision, out.Warnings, err = a.daemon.Announcer().Announce(user, out.Announcement)
+	out.Decision, out.Warnings, err = a.daemon.Operator().Announce(user, out.Announcement)
 	if err != nil {
 		return out, err
 	}
 	out.Neighbors = []Delivery{}
-	for _, n := range a.daemon.Neighbors() {
+	for _, n := range a.daemon.Inspector().Neighbors() {
 		if !n.Config.Internal && (len(out.To) == 0 || slices.Contains(out.To, n.Address)) {
 			out.Neighbors = append(out.Neighbors, a.deliveryTo(n, in.Prefix))
 		}
@@ -81,7 +81,7 @@ func (a *server) announce(user string, in Announce) (out Announced, err error) {
 
 func (a *server) deliveryTo(n host.Neighbor, prefix netip.Prefix) Delivery {
 	d := Delivery{Source: view.Source{Neighbor: n.Address, NeighborName: n.Config.Name}, Why: "the session is not up, or does not carry this family"}
-	_ = a.daemon.WithNeighbor(n.ID(), func(_ *rib.RIB, t daemon.Tables) { // one that has just been removed has no session
+	_ = a.daemon.Inspector().WithNeighbor(n.ID(), func(_ *rib.RIB, t daemon.Tables) { // one that has just been removed has no session
 		if t.Out == nil || n.Session == nil || !n.Session.Families[attrs.FamilyOf(prefix)] {
 			return
 		}
@@ -101,6 +101,6 @@ func (a *server) withdraw(user string, in Withdraw) (Withdrawn, error) {
 	if a.daemon.Config().IsStation() {
 		return Withdrawn{}, errStation
 	}
-	number, err := a.daemon.Announcer().Withdraw(user, in.Prefix)
+	number, err := a.daemon.Operator().Withdraw(user, in.Prefix)
 	return Withdrawn{in.Prefix, number}, err
 }

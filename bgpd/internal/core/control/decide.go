@@ -34,7 +34,7 @@ type draft func(*decisions.Ledger, decisions.Author) (*decisions.Record, *effect
 func (a *server) decide(caller string, dryRun bool, draft draft) (Outcome, error) {
 	d := a.daemon
 	out := Outcome{DryRun: dryRun, Moves: []view.Move{}, SharedWith: a.sharingNeighbors(), NotProtected: view.NotProtected(d)}
-	err := d.Decide(func(ledger *decisions.Ledger, commit daemon.Commit) error {
+	err := d.Operator().Decide(func(ledger *decisions.Ledger, commit daemon.Commit) error {
 		record, e, err := draft(ledger, decisions.Author{User: caller, Router: d.Config().RouterID, Time: d.Now()})
 		if err != nil || record == nil {
 			return err
@@ -58,7 +58,7 @@ func (a *server) decide(caller string, dryRun bool, draft draft) (Outcome, error
 }
 
 func (a *server) sharingNeighbors() (count int) {
-	for _, n := range a.daemon.Neighbors() {
+	for _, n := range a.daemon.Inspector().Neighbors() {
 		if n.Session != nil && n.Session.OneAS {
 			count++
 		}
@@ -134,7 +134,7 @@ func (a *server) selectionOf(in Release) (effect.Selection, error) {
 	}
 	var from host.NeighborID
 	if in.Neighbor.IsValid() {
-		n, err := d.Find(host.NeighborID{Address: in.Neighbor, Router: in.Router})
+		n, err := d.Inspector().Find(host.NeighborID{Address: in.Neighbor, Router: in.Router})
 		if err != nil {
 			return effect.Selection{}, err
 		}
@@ -198,7 +198,7 @@ func (a *server) undoLocal(caller string, number uint32, dryRun bool) (Outcome, 
 	}
 	if !dryRun {
 		effect.InTurns(d, prefixes, traffic.Before)
-		undo, err = d.DecideLocally(caller, func() (decisions.LocalDecision, error) { return store.Undoing(number) })
+		undo, err = d.Operator().DecideLocally(caller, func() (decisions.LocalDecision, error) { return store.Undoing(number) })
 		if err != nil {
 			return Outcome{}, err
 		}

@@ -19,7 +19,7 @@ import (
 
 func (a *server) metrics(w http.ResponseWriter, _ *http.Request) {
 	p, summary := new(metrics.Page), view.NewSummary(a.daemon)
-	routerMetrics(p, summary, a.daemon.Status())
+	routerMetrics(p, summary, a.daemon.Inspector().Status())
 	neighborMetrics(p, summary.Neighbors)
 	for f := range daemon.FeaturesOf[host.MetricsProvider](a.daemon) {
 		f.Metrics(p)

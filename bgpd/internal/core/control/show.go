@@ -24,7 +24,7 @@ func (a *server) showRoutes(mux *http.ServeMux) {
 func (a *server) summary(*http.Request) (view.Summary, error) { return view.NewSummary(a.daemon), nil }
 
 func (a *server) neighbors() (all []view.Neighbor) {
-	for _, n := range a.daemon.Neighbors() {
+	for _, n := range a.daemon.Inspector().Neighbors() {
 		all = append(all, view.NewNeighbor(n))
 	}
 	return all
@@ -35,7 +35,7 @@ func (a *server) neighbor(r *http.Request) (v view.Neighbor, _ error) {
 	if err != nil {
 		return v, api.BadRequest("%v", err)
 	}
-	n, err := a.daemon.Find(id)
+	n, err := a.daemon.Inspector().Find(id)
 	if err != nil {
 		return v, err
 	}

@@ -14,21 +14,9 @@ import (
 	"dbgp/rib"
 )
 
-// Announcer carries out the operator's announce and withdraw.
-type Announcer struct {
-	d *Daemon
-
-	// These are used inside Do.
-	applied map[netip.Prefix]decisions.LocalDecision
-	expiry  alarm
-}
-
-// Announcer is the part that announces at run time.
-func (d *Daemon) Announcer() *Announcer { return &d.announcer }
-
 // Announce stores an announcement and puts it in force. It returns the decision's
 // number, and what the operator should know.
-func (a *Announcer) Announce(user string, route decisions.Announcement) (number uint32, warnings []string, err error) {
+func (o *Operator) Announce(user string, route decisions.Announcement) (number uint32, warnings []string, err error) {
 	set, err := route.Attributes()
 	if err != nil {
 		return 0, nil, err
@@ -37,7 +25,7 @@ func (a *Announcer) Announce(user string, route decisions.Announcement) (number 
 		return 0, nil, errors.New("to send a default route, set default-route on the neighbor")
 	}
 	for i, address := range route.To {
-		n, err := a.d.Neighbor(address)
+		n, err := o.d.inspector.Neighbor(address)
 		if err != nil {
 			return 0, nil, err
 		}
@@ -47,9 +35,9 @@ func (a *Announcer) Announce(user string, route decisions.Announcement) (number 
 		route.To[i] = n.Address
 	}
 	var ours, invalid bool
-	a.d.Do(func(r *rib.RIB) {
-		ours = isOursOrCustomers(a.d.Config(), r, route.Prefix)
-		invalid = a.d.validator != nil && a.d.validator.Validate(route.Prefix, attrs.Path{}) == policy.Invalid
+	o.d.Do(func(r *rib.RIB) {
+		ours = isOursOrCustomers(o.d.Config(), r, route.Prefix)
+		invalid = o.d.validator != nil && o.d.validator.Validate(route.Prefix, attrs.Path{}) == policy.Invalid
 	})
 	foreign := fmt.Sprintf("%s is neither in our space nor in a customer's", route.Prefix)
 	blackhole := set.Communities.Contains(attrs.Blackhole)
@@ -62,7 +50,7 @@ func (a *Announcer) Announce(user string, route decisions.Announcement) (number 
 	if invalid && !blackhole {
 		warnings = append(warnings, "no ROA allows our AS to originate it, so networks that validate will reject it")
 	}
-	decision, err := a.d.DecideLocally(user, func() (decisions.LocalDecision, error) {
+	decision, err := o.DecideLocally(user, func() (decisions.LocalDecision, error) {
 		return decisions.LocalDecision{Prefix: route.Prefix, After: &route}, nil
 	})
 	return decision.Number, warnings, err
@@ -91,12 +79,12 @@ func isOursOrCustomers(cfg *config.Config, r *rib.RIB, p netip.Prefix) bool {
 }
 
 // Withdraw ends an announcement, and returns the decision's number.
-func (a *Announcer) Withdraw(user string, prefix netip.Prefix) (uint32, error) {
-	decision, err := a.d.DecideLocally(user, func() (withdrawal decisions.LocalDecision, err error) {
-		_, standing := a.d.local.Announced(a.d.Now())[prefix]
+func (o *Operator) Withdraw(user string, prefix netip.Prefix) (uint32, error) {
+	decision, err := o.DecideLocally(user, func() (withdrawal decisions.LocalDecision, err error) {
+		_, standing := o.d.local.Announced(o.d.Now())[prefix]
 		switch {
 		case standing:
-		case slices.ContainsFunc(a.d.Config().Announce, func(own config.Announce) bool { return own.Prefix == prefix }):
+		case slices.ContainsFunc(o.d.Config().Announce, func(own config.Announce) bool { return own.Prefix == prefix }):
 			err = fmt.Errorf("%s is announced by the config: remove its [[announce]] and reload", prefix)
 		default:
 			err = fmt.Errorf("%s is not announced by 'dbgpd announce'", prefix)
@@ -106,8 +94,17 @@ func (a *Announcer) Withdraw(user string, prefix netip.Prefix) (uint32, error) {
 	return decision.Number, err
 }
 
+// announcer keeps the operator's announcements in the RIB for as long as they stand.
+type announcer struct {
+	d *Daemon
+
+	// These are used inside Do.
+	applied map[netip.Prefix]decisions.LocalDecision
+	expiry  alarm
+}
+
 // follow gives the RIB the announcements that stand now, and comes again when the next one ends.
-func (a *Announcer) follow(r *rib.RIB) {
+func (a *announcer) follow(r *rib.RIB) {
 	now := a.d.Now()
 	standing := a.d.local.Announced(now)
 	for prefix := range a.applied {

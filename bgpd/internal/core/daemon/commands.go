@@ -8,33 +8,39 @@ import (
 	"dbgp/bgpd/internal/core/session"
 )
 
+// Operator carries out the operator's commands and decisions. Its methods are called outside Do.
+type Operator struct{ d *Daemon }
+
+// Operator is the part that takes the operator's commands.
+func (d *Daemon) Operator() *Operator { return &d.operator }
+
 // Disable closes a neighbour's session, with a shutdown message that may be
 // empty, and keeps it closed until Enable.
-func (d *Daemon) Disable(address netip.Addr, message string) error {
+func (o *Operator) Disable(address netip.Addr, message string) error {
 	if err := checkMessage(message); err != nil {
 		return err
 	}
-	n, err := d.Neighbor(address)
+	n, err := o.d.inspector.Neighbor(address)
 	if err != nil {
 		return err
 	}
-	return d.setDisabled(n.Address, true, message, func(n *neighbor) {
+	return o.setDisabled(n.Address, true, message, func(n *neighbor) {
 		n.log.Info("disabled by the operator")
 		n.followDecision()
-		d.CheckConvergedLocked()
+		o.d.CheckConvergedLocked()
 	})
 }
 
 // Enable undoes Disable, and ends the hold-down after a prefix limit.
-func (d *Daemon) Enable(address netip.Addr) error {
-	n, err := d.Neighbor(address)
+func (o *Operator) Enable(address netip.Addr) error {
+	n, err := o.d.inspector.Neighbor(address)
 	if err != nil {
 		return err
 	}
 	if n.Config.Disabled {
 		return fmt.Errorf("%s is disabled in the config: change that and reload", n.Address)
 	}
-	return d.setDisabled(n.Address, false, "", func(n *neighbor) {
+	return o.setDisabled(n.Address, false, "", func(n *neighbor) {
 		n.log.Info("enabled by the operator")
 		n.followDecision()
 		if !n.disabled {
@@ -44,12 +50,12 @@ func (d *Daemon) Enable(address netip.Addr) error {
 }
 
 // setDisabled stores whether a neighbour is disabled, and then has apply put that into effect.
-func (d *Daemon) setDisabled(address netip.Addr, disabled bool, message string, apply func(*neighbor)) error {
-	return d.administer(func() error {
-		if err := d.decisions.SetDisabled(address, disabled, message); err != nil {
+func (o *Operator) setDisabled(address netip.Addr, disabled bool, message string, apply func(*neighbor)) error {
+	return o.d.administer(func() error {
+		if err := o.d.decisions.SetDisabled(address, disabled, message); err != nil {
 			return err
 		}
-		_ = d.withNeighbor(address, apply) // a reload may have removed it
+		_ = o.d.withNeighbor(address, apply) // a reload may have removed it
 		return nil
 	})
 }
@@ -71,20 +77,20 @@ func (n *neighbor) followDecision() {
 }
 
 // Reset closes a neighbour's session, or ends its hold-down, and starts again.
-func (d *Daemon) Reset(address netip.Addr, message string) error {
+func (o *Operator) Reset(address netip.Addr, message string) error {
 	if err := checkMessage(message); err != nil {
 		return err
 	}
-	return d.withNeighbor(address, func(n *neighbor) {
+	return o.d.withNeighbor(address, func(n *neighbor) {
 		n.peer.Reset(message)
 		n.abandon("it was reset")
 	})
 }
 
 // Refresh asks a neighbour for its routes again if it can be asked, and sends it ours again.
-func (d *Daemon) Refresh(address netip.Addr) error {
+func (o *Operator) Refresh(address netip.Addr) error {
 	var refused error
-	err := d.withNeighbor(address, func(n *neighbor) {
+	err := o.d.withNeighbor(address, func(n *neighbor) {
 		refused = n.peer.Refresh()
 		if n.out != nil {
 			for _, f := range familiesOf(n.session.Families) {

@@ -64,7 +64,9 @@ type Daemon struct {
 	trust     trustKeeper
 	sharing   sharing
 	reloader  reloader
-	announcer Announcer
+	announcer announcer
+	operator Operator
+	inspector Inspector
 
 	interfaceChanges atomic.Uint64 // counts them, before the sessions follow them
 
@@ -141,6 +143,7 @@ func newDaemon(cfg *config.Config, options Options) *Daemon {
 	d.trust = trustKeeper{d: d, requested: task.NewSignal(), repace: task.NewSignal()}
 	d.sharing = sharing{d: d, received: task.NewSignal()}
 	d.convergence.d, d.reloader.d, d.announcer.d = d, d, d
+	d.operator.d, d.inspector.d, d.steering.d = d, d, d
 	d.reloader.record.Store(new(Reloads))
 	if d.log == nil {
 		d.log = NewLog(options.LogOutput, cfg.Log)

@@ -15,24 +15,24 @@ func (d *Daemon) Decisions() *decisions.Ledger { return d.decisions.Ledger() }
 func (d *Daemon) LocalDecisions() *decisions.Local { return d.local }
 
 // DecideLocally is part of host.Host.
-func (d *Daemon) DecideLocally(user string, draft func() (decisions.LocalDecision, error)) (decision decisions.LocalDecision, err error) {
-	err = d.administer(func() error {
+func (o *Operator) DecideLocally(user string, draft func() (decisions.LocalDecision, error)) (decision decisions.LocalDecision, err error) {
+	err = o.d.administer(func() error {
 		decision, err = draft()
 		if err != nil {
 			return err
 		}
-		decision.Number = d.local.NextNumber(d.Decisions())
-		decision.Author = decisions.Author{User: user, Router: d.Config().RouterID, Time: d.Now().UTC()}
-		if err := d.local.Record(decision); err != nil {
+		decision.Number = o.d.local.NextNumber(o.d.Decisions())
+		decision.Author = decisions.Author{User: user, Router: o.d.Config().RouterID, Time: o.d.Now().UTC()}
+		if err := o.d.local.Record(decision); err != nil {
 			return err
 		}
 		if decision.Protect == nil {
-			d.Do(d.announcer.follow)
+			o.d.Do(o.d.announcer.follow)
 			return nil
 		}
-		effect.OfPathDecision(d, FeatureOf[host.PathFilter](d), decision).Apply()
+		effect.OfPathDecision(o.d, FeatureOf[host.PathFilter](o.d), decision).Apply()
 		if decision.Undoes != 0 && len(decision.Protect.Granted) > 0 {
-			saveLostTrust(d)
+			o.saveLostTrust()
 		}
 		return nil
 	})
@@ -40,9 +40,9 @@ func (d *Daemon) DecideLocally(user string, draft func() (decisions.LocalDecisio
 }
 
 // saveLostTrust follows an undo that took trust away, which only the trust file holds.
-func saveLostTrust(d *Daemon) {
-	if err := d.trust.save(context.Background(), 0); err != nil {
-		d.log.WithError(err).Error("trust was not saved, so a crash would bring back what the undo took away")
+func (o *Operator) saveLostTrust() {
+	if err := o.d.trust.save(context.Background(), 0); err != nil {
+		o.d.log.WithError(err).Error("trust was not saved, so a crash would bring back what the undo took away")
 	}
 }
 
@@ -50,33 +50,23 @@ func saveLostTrust(d *Daemon) {
 type Commit func(*decisions.Record, *effect.Effect) error
 
 // Decide lets fn make a decision, while no other is made or taken in.
-func (d *Daemon) Decide(fn func(*decisions.Ledger, Commit) error) error {
-	return d.administer(func() error {
-		return fn(d.Decisions(), func(r *decisions.Record, e *effect.Effect) error {
-			if err := d.decisions.Record(r, e.Released, e.Apply); err != nil {
+func (o *Operator) Decide(fn func(*decisions.Ledger, Commit) error) error {
+	return o.d.administer(func() error {
+		return fn(o.d.Decisions(), func(r *decisions.Record, e *effect.Effect) error {
+			if err := o.d.decisions.Record(r, e.Released, e.Apply); err != nil {
 				return err
 			}
-			d.sharing.wakeSessions()
-			logDecision(d, r)
+			o.d.sharing.wakeSessions()
+			logDecision(o.d, r)
 			switch r.Kind {
 			case decisions.Deny:
-				d.trust.saveSoon() // or a crash could bring the paths' trust back
+				o.d.trust.saveSoon() // or a crash could bring the paths' trust back
 			case decisions.Hold:
-				saveLostTrust(d)
+				o.saveLostTrust()
 			}
 			return nil
 		})
 	})
-}
-
-// administer runs a command of the operator's, unless the daemon is stopping.
-func (d *Daemon) administer(command func() error) error {
-	d.admin.Lock()
-	defer d.admin.Unlock()
-	if d.phase == stopped {
-		return errStopped
-	}
-	return command()
 }
 
 var decisionMessages = map[decisions.Kind]string{

@@ -10,11 +10,16 @@ import (
 	"dbgp/rib"
 )
 
-var _ host.Router = (*Daemon)(nil)
+// featureHost is the daemon as a host.Router.
+type featureHost struct {
+*Daemon
+*Operator
+*Inspector
+}
 
 // makeFeatures is called before there is a RIB.
 func (d *Daemon) makeFeatures() {
-	d.features = append(d.options.Features(d), d.features...)
+	d.features = append(d.options.Features(featureHost{d, &d.operator, &d.inspector}), d.features...)
 	d.incidents, d.forwarder = FeatureOf[host.Incidents](d), FeatureOf[host.Forwarder](d)
 	d.station = FeatureOf[host.Station](d)
 }

@@ -79,6 +79,8 @@ func (l *lockedBuffer) String() string {
 // testRouter is a Daemon that can be restarted, with a clock that can be moved on.
 type testRouter struct {
 	*Daemon
+	*Operator
+	*Inspector
 	t       testing.TB
 	dir     string
 	text    string
@@ -137,7 +139,7 @@ func (r *testRouter) boot() {
 	go func() { result <- d.Run(context.Background()) }()
 	select {
 	case <-d.Ready():
-		r.Daemon, r.result = d, result
+		r.Daemon, r.Operator, r.Inspector, r.result = d, d.Operator(), d.Inspector(), result
 	case err := <-result:
 		r.t.Fatal(err)
 	}

@@ -17,8 +17,8 @@ type Opinion struct {
 }
 
 // Opinions asks import policy and every defence about a route. It is called inside Do.
-func (d *Daemon) Opinions(prefix netip.Prefix, route *rib.Route) []Opinion {
-	rules := d.importOf(route.From)
+func (x *Inspector) Opinions(prefix netip.Prefix, route *rib.Route) []Opinion {
+	rules := x.importOf(route.From)
 	if rules == nil || route.Notice {
 		return nil
 	}
@@ -35,7 +35,7 @@ func (d *Daemon) Opinions(prefix netip.Prefix, route *rib.Route) []Opinion {
 		return opinions
 	}
 	route.Set.Unpack(&a)
-	for f := range FeaturesOf[host.Defender](d) {
+	for f := range FeaturesOf[host.Defender](x.d) {
 		for _, defence := range f.Defences() {
 			text := defence.Explain(policy.Route{Prefix: prefix, From: route.From, Attributes: &a})
 			opinions = append(opinions, Opinion{defence.Name(), cmp.Or(text, "no objection")})

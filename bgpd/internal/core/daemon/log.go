@@ -64,7 +64,7 @@ func (neighborNames) Levels() []logrus.Level { return logrus.AllLevels }
 func (h neighborNames) Fire(e *logrus.Entry) error {
 	text, _ := e.Data["neighbor"].(string)
 	address, err := netip.ParseAddr(text)
-	if name := h.d.NameOf(host.NeighborID{Address: address}); err == nil && name != "" {
+	if name := h.d.inspector.NameOf(host.NeighborID{Address: address}); err == nil && name != "" {
 		e.Data["neighbor_name"] = name
 	}
 	return nil

@@ -45,7 +45,7 @@ func (d *Daemon) ribConfig(cfg *config.Config) rib.Config {
 		}
 	}
 	if cfg.Quarantine.Mode != config.ModeOff {
-		c.OnSteering = d.reportSteering
+		c.OnSteering = d.steering.report
 	}
 	if d.trust.extendsMemory {
 		c.Remember = max(c.Remember, cfg.GracefulRestart.DeferralTime+restoreTime)

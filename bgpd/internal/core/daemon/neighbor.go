@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"fmt"
 	"net/netip"
 	"sync/atomic"
 	"time"
@@ -259,3 +260,37 @@ func (n *neighbor) showTapped() {
 	}
 	n.tapped = n.tapped[:0]
 }
+
+func (d *Daemon) withNeighbor(address netip.Addr, fn func(*neighbor)) (err error) {
+	d.Do(func(*rib.RIB) {
+		var n *neighbor
+		n, err = d.find(address)
+		if err == nil {
+			fn(n)
+		}
+	})
+	return err
+}
+
+// find needs the RIB's lock or admin. A link-local address may lack its zone
+// if only one neighbour has it.
+func (d *Daemon) find(address netip.Addr) (*neighbor, error) {
+	found := d.neighbors[address.Unmap()]
+	if found != nil {
+		return found, nil
+	}
+	for other, n := range d.neighbors {
+		if other.WithZone("") != address {
+			continue
+		}
+		if found != nil {
+			return nil, fmt.Errorf("%s is a neighbor on several interfaces: write it as %s", address, other)
+		}
+		found = n
+	}
+	if found == nil {
+		return nil, fmt.Errorf("%w: %s", host.ErrNoNeighbor, address)
+	}
+	return found, nil
+}
+

@@ -31,6 +31,16 @@ const (
 
 var errStopped = errors.New("the daemon is stopping")
 
+// administer runs a command of the operator's, unless the daemon is stopping.
+func (d *Daemon) administer(command func() error) error {
+	d.admin.Lock()
+	defer d.admin.Unlock()
+	if d.phase == stopped {
+		return errStopped
+	}
+	return command()
+}
+
 // Run routes until Stop is called, or until ctx ends, which is StopForRestart.
 // It returns once all is saved and the state directory is free. Call it once.
 func (d *Daemon) Run(ctx context.Context) error {
@@ -51,7 +61,7 @@ func (d *Daemon) Run(ctx context.Context) error {
 	core.Start(func(ctx context.Context) { hostnet.Watch(ctx, d.followInterfaces) })
 	close(d.ready)
 	d.log.WithField("asn", d.Config().ASN).WithField("router_id", d.Config().RouterID.String()).
-		WithField("listen", d.ListenAddrs()).Info("started")
+		WithField("listen", d.listener.Addresses()).Info("started")
 	notifySystemd("READY=1")
 
 	mode := StopForRestart

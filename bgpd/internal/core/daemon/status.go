@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"fmt"
 	"maps"
 	"net/netip"
 	"slices"
@@ -12,6 +11,13 @@ import (
 	"dbgp/policy"
 	"dbgp/rib"
 )
+
+// Inspector reports on the daemon and its neighbours, and changes nothing. Only the
+// methods that say so may be called inside Do.
+type Inspector struct{ d *Daemon }
+
+// Inspector is the part that reports.
+func (d *Daemon) Inspector() *Inspector { return &d.inspector }
 
 // Status is the daemon at one moment.
 type Status struct {
@@ -35,109 +41,76 @@ type Tables struct {
 }
 
 // Status reports on the daemon as a whole.
-func (d *Daemon) Status() Status {
+func (x *Inspector) Status() Status {
 	s := Status{
-		Version: d.options.Version, Started: d.started, Converged: d.convergence.reached(),
-		Reloads: *d.reloader.record.Load(), Trust: d.trust.saves(), DroppedLogLines: d.log.queue.dropped.Load(),
+		Version: x.d.options.Version, Started: x.d.started, Converged: x.d.convergence.reached(),
+		Reloads: *x.d.reloader.record.Load(), Trust: x.d.trust.saves(), DroppedLogLines: x.d.log.queue.dropped.Load(),
 	}
-	s.Restarting = d.restarting && !s.Converged
-	d.Do(func(r *rib.RIB) { s.RIB = r.Stats() })
+	s.Restarting = x.d.restarting && !s.Converged
+	x.d.Do(func(r *rib.RIB) { s.RIB = r.Stats() })
 	return s
 }
 
 // ListenAddrs gives the addresses listened on, with the ports that the kernel chose.
-func (d *Daemon) ListenAddrs() []netip.AddrPort {
-	if d.listener == nil {
+func (x *Inspector) ListenAddrs() []netip.AddrPort {
+	if x.d.listener == nil {
 		return nil
 	}
-	return d.listener.Addresses()
+	return x.d.listener.Addresses()
 }
 
 // Neighbors reports on every neighbour, in order of router and address.
-func (d *Daemon) Neighbors() (all []host.Neighbor) {
+func (x *Inspector) Neighbors() (all []host.Neighbor) {
 	var ids []host.NeighborID
-	d.Do(func(*rib.RIB) {
-		ids = d.station.PeersLocked()
-		for _, address := range slices.SortedFunc(maps.Keys(d.neighbors), netip.Addr.Compare) {
+	x.d.Do(func(*rib.RIB) {
+		ids = x.d.station.PeersLocked()
+		for _, address := range slices.SortedFunc(maps.Keys(x.d.neighbors), netip.Addr.Compare) {
 			ids = append(ids, host.NeighborID{Address: address})
 		}
 	})
 	for _, id := range ids { // a turn each: there may be hundreds
-		if n, err := d.Find(id); err == nil {
+		if n, err := x.Find(id); err == nil {
 			all = append(all, n)
 		}
 	}
 	return all
 }
 
-// NeighborsLocked is part of host.Host.
-func (d *Daemon) NeighborsLocked() (all []host.Neighbor) {
-	for _, n := range d.neighbors {
+// NeighborsLocked is part of host.Host. It is called inside Do.
+func (x *Inspector) NeighborsLocked() (all []host.Neighbor) {
+	for _, n := range x.d.neighbors {
 		all = append(all, n.observed())
 	}
 	return all
 }
 
 // Neighbor is part of host.Host.
-func (d *Daemon) Neighbor(address netip.Addr) (host.Neighbor, error) {
-	return d.Find(host.NeighborID{Address: address})
+func (x *Inspector) Neighbor(address netip.Addr) (host.Neighbor, error) {
+	return x.Find(host.NeighborID{Address: address})
 }
 
 // Find reports on one neighbour, which on a station is a peer of a monitored router.
-func (d *Daemon) Find(id host.NeighborID) (status host.Neighbor, err error) {
-	if d.isMonitored(id) {
-		err = d.withPeer(id, func(p host.Peer) { status = p.Neighbor })
+func (x *Inspector) Find(id host.NeighborID) (status host.Neighbor, err error) {
+	if x.isMonitored(id) {
+		err = x.withPeer(id, func(p host.Peer) { status = p.Neighbor })
 	} else {
-		err = d.withNeighbor(id.Address, func(n *neighbor) { status = n.status() })
+		err = x.d.withNeighbor(id.Address, func(n *neighbor) { status = n.status() })
 	}
 	return status, err
 }
 
 // WithNeighbor is Do for one neighbour's tables.
-func (d *Daemon) WithNeighbor(id host.NeighborID, fn func(*rib.RIB, Tables)) error {
-	if d.isMonitored(id) {
-		return d.withPeer(id, func(p host.Peer) { fn(d.rib, Tables{In: p.In, Import: p.Import}) })
+func (x *Inspector) WithNeighbor(id host.NeighborID, fn func(*rib.RIB, Tables)) error {
+	if x.isMonitored(id) {
+		return x.withPeer(id, func(p host.Peer) { fn(x.d.rib, Tables{In: p.In, Import: p.Import}) })
 	}
-	return d.withNeighbor(id.Address, func(n *neighbor) {
+	return x.d.withNeighbor(id.Address, func(n *neighbor) {
 		t := Tables{In: n.in, Import: n.rules}
 		if n.out != nil {
 			t.Out, t.Export = n.out.feed, n.out.export
 		}
-		fn(d.rib, t)
+		fn(x.d.rib, t)
 	})
-}
-
-func (d *Daemon) withNeighbor(address netip.Addr, fn func(*neighbor)) (err error) {
-	d.Do(func(*rib.RIB) {
-		var n *neighbor
-		n, err = d.find(address)
-		if err == nil {
-			fn(n)
-		}
-	})
-	return err
-}
-
-// find needs the RIB's lock or admin. A link-local address may lack its zone
-// if only one neighbour has it.
-func (d *Daemon) find(address netip.Addr) (*neighbor, error) {
-	found := d.neighbors[address.Unmap()]
-	if found != nil {
-		return found, nil
-	}
-	for other, n := range d.neighbors {
-		if other.WithZone("") != address {
-			continue
-		}
-		if found != nil {
-			return nil, fmt.Errorf("%s is a neighbor on several interfaces: write it as %s", address, other)
-		}
-		found = n
-	}
-	if found == nil {
-		return nil, fmt.Errorf("%w: %s", host.ErrNoNeighbor, address)
-	}
-	return found, nil
 }
 
 // status is called inside Do.

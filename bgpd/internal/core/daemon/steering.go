@@ -18,6 +18,7 @@ const steeringPerSecond = 1024
 
 // steeringEvents turns the RIB's changes of detour into events. It is used inside Do.
 type steeringEvents struct {
+	d *Daemon
 	second   time.Time // when the one that is being counted began
 	reported int
 	// omitted counts the changes beyond the limit, until summary reports them.
@@ -25,15 +26,16 @@ type steeringEvents struct {
 	summary alarm
 }
 
-func (d *Daemon) reportSteering(s rib.Steering) {
-	if d.offline || d.steering.hasRoom(s.Time) {
+func (e *steeringEvents) report(s rib.Steering) {
+	d := e.d
+	if d.offline || e.hasRoom(s.Time) {
 		d.incidents.Raise(steeringEvent(s, d.Config().Quarantine.Mode))
 		return
 	}
-	if d.steering.summary.timer == nil {
-		d.steering.summary.set(d, time.Second, d.summarizeSteering)
+	if e.summary.timer == nil {
+		e.summary.set(d, time.Second, e.summarize)
 	}
-	switch omitted := &d.steering.omitted; {
+	switch omitted := &e.omitted; {
 	case s.From == nil:
 		omitted.started++
 	case s.To == nil:
@@ -44,16 +46,16 @@ func (d *Daemon) reportSteering(s rib.Steering) {
 }
 
 // hasRoom counts a change, and reports whether it is within its second's limit.
-func (s *steeringEvents) hasRoom(now time.Time) bool {
-	if now.Sub(s.second) >= time.Second {
-		s.second, s.reported = now, 0
+func (e *steeringEvents) hasRoom(now time.Time) bool {
+	if now.Sub(e.second) >= time.Second {
+		e.second, e.reported = now, 0
 	}
-	s.reported++
-	return s.reported <= steeringPerSecond
+	e.reported++
+	return e.reported <= steeringPerSecond
 }
 
-func (d *Daemon) summarizeSteering() {
-	omitted := &d.steering.omitted
+func (e *steeringEvents) summarize() {
+	d, omitted := e.d, &e.omitted
 	d.incidents.Raise(events.Event{
 		Time: d.Now(), Kind: events.SteeringSummary, Missed: uint64(omitted.started + omitted.moved + omitted.ended),
 		Detail: fmt.Sprintf("too many to report singly: steering started for %d prefixes, moved for %d and ended for %d",

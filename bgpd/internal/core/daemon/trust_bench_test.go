@@ -69,7 +69,7 @@ func BenchmarkRestoreTrust(b *testing.B) {
 	for b.Loop() {
 		d, err := r.create()
 		noError(b, err)
-		if got := d.Status().Trust.Restored; got != 1_000_000 {
+		if got := d.Inspector().Status().Trust.Restored; got != 1_000_000 {
 			b.Fatalf("restored %d prefixes", got)
 		}
 		d.Close()

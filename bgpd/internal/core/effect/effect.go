@@ -19,7 +19,7 @@ import (
 
 // An Effect is one decision's.
 type Effect struct {
-	host   host.Host
+	host   host.Core
 	steps  []step
 	denies *decisions.DenialSet // for a Deny
 	// follow, for a decision on a path, changes the path filter ahead of the steps.
@@ -41,7 +41,7 @@ func (e *Effect) add(prefix netip.Prefix, take func(*rib.RIB)) {
 }
 
 // Of gives the effect of a change that is not a release. It fills in the change's Removed.
-func Of(h host.Host, c decisions.Change) *Effect {
+func Of(h host.Core, c decisions.Change) *Effect {
 	e := &Effect{host: h}
 	switch c.Kind {
 	case decisions.Deny:
@@ -57,7 +57,7 @@ func Of(h host.Host, c decisions.Change) *Effect {
 }
 
 // OfDraft is Of for a decision of our own operator's.
-func OfDraft(h host.Host, ledger *decisions.Ledger, record *decisions.Record) *Effect {
+func OfDraft(h host.Core, ledger *decisions.Ledger, record *decisions.Record) *Effect {
 	return Of(h, decisions.Change{Record: record, Changed: record.Denials, Ledger: ledger})
 }
 
@@ -210,7 +210,7 @@ func (e *Effect) walkTrust(roots []netip.Prefix, visit func(*rib.Saved)) {
 const turn = time.Millisecond
 
 // InTurns calls fn inside Do for each item, and lets routing go on in between.
-func InTurns[T any](h host.Host, items []T, fn func(T, *rib.RIB)) {
+func InTurns[T any](h host.Core, items []T, fn func(T, *rib.RIB)) {
 	repeat(h, func(r *rib.RIB) bool {
 		if len(items) > 0 {
 			fn(items[0], r)
@@ -221,7 +221,7 @@ func InTurns[T any](h host.Host, items []T, fn func(T, *rib.RIB)) {
 }
 
 // walk calls advance with a cursor within each root, until it has no more.
-func walk(h host.Host, roots []netip.Prefix, advance func(*rib.RIB, *rib.Cursor) (more bool)) {
+func walk(h host.Core, roots []netip.Prefix, advance func(*rib.RIB, *rib.Cursor) (more bool)) {
 	var cursor rib.Cursor
 	repeat(h, func(r *rib.RIB) bool {
 		if len(roots) == 0 {
@@ -236,7 +236,7 @@ func walk(h host.Host, roots []netip.Prefix, advance func(*rib.RIB, *rib.Cursor)
 }
 
 // repeat goes by the time and not by a count, since one step may cover a prefix or the whole table.
-func repeat(h host.Host, fn func(*rib.RIB) (more bool)) {
+func repeat(h host.Core, fn func(*rib.RIB) (more bool)) {
 	_ = host.InTurns(h, func(r *rib.RIB) bool { // only between can fail
 		for began := time.Now(); time.Since(began) < turn; {
 			if !fn(r) {

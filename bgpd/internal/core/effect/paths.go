@@ -14,7 +14,7 @@ import (
 
 // OfPathDecision gives the effect of approving or refusing a path to a protected
 // server, or of undoing that. Apply needs the decision to be stored.
-func OfPathDecision(h host.Host, filter host.PathFilter, d decisions.LocalDecision) *Effect {
+func OfPathDecision(h host.Core, filter host.PathFilter, d decisions.LocalDecision) *Effect {
 	e := &Effect{host: h, follow: filter.FollowDecisions, defence: func() []policy.Defence { return filter.TryDecision(d) }}
 	e.add(d.Prefix, func(r *rib.RIB) { r.Rejudge(d.Prefix) })
 	if d.Undoes != 0 {

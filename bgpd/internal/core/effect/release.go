@@ -13,7 +13,7 @@ import (
 
 // OfRelease gives the effect of a release by our own operator, and fills in the
 // record's lists.
-func OfRelease(h host.Host, record *decisions.Record, selection Selection) *Effect {
+func OfRelease(h host.Core, record *decisions.Record, selection Selection) *Effect {
 	here, elsewhere := selection.Here, selection.Elsewhere
 	e := &Effect{host: h}
 	for _, s := range here {
@@ -56,7 +56,7 @@ type Follower struct {
 //
 // A released path that is not here is trusted as one that has just left, since a
 // router that was down may hear of the release before its routes are back.
-func (f *Follower) OfRelease(h host.Host, record *decisions.Record) *Effect {
+func (f *Follower) OfRelease(h host.Core, record *decisions.Record) *Effect {
 	e, rules, now := &Effect{host: h}, h.Config().Quarantine, h.Now()
 	if now.Sub(f.since) > rules.Remember {
 		f.since, f.aheadWeight = now, 0

@@ -30,7 +30,7 @@ type IncidentRoute struct {
 
 // SelectPrefix names a prefix's routes that are in sight, or else the others that
 // wait. id, if valid, keeps to that one's.
-func SelectPrefix(h host.Host, prefix netip.Prefix, id host.NeighborID) (s Selection) {
+func SelectPrefix(h host.Core, prefix netip.Prefix, id host.NeighborID) (s Selection) {
 	h.Do(func(r *rib.RIB) {
 		dest, neighbor := r.Inspect(prefix), id.Address
 		s.Here = r.Suspects(prefix, neighbor)
@@ -66,7 +66,7 @@ func isSuspectFrom(route *rib.Route, id host.NeighborID) bool {
 
 // SelectNeighbor names a neighbour's suspicious routes. Unless all is set it leaves
 // out those of incidents from warning up.
-func SelectNeighbor(h host.Host, incidents host.Incidents, id host.NeighborID, all bool) (s Selection) {
+func SelectNeighbor(h host.Core, incidents host.Incidents, id host.NeighborID, all bool) (s Selection) {
 	_ = host.Walk(h, &rib.Cursor{Waiting: true}, func(dest *rib.Destination) { // only between can fail
 		for i := range dest.Routes {
 			route := &dest.Routes[i]
@@ -84,7 +84,7 @@ func SelectNeighbor(h host.Host, incidents host.Incidents, id host.NeighborID, a
 }
 
 // SelectIncident names an incident's suspicious routes.
-func SelectIncident(h host.Host, incidents host.Incidents, id uint64) (s Selection, err error) {
+func SelectIncident(h host.Core, incidents host.Incidents, id uint64) (s Selection, err error) {
 	s.Here, err = incidents.SuspectsOf(id)
 	if err != nil {
 		return s, err

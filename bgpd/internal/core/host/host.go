@@ -25,16 +25,23 @@ import (
 	"dbgp/rib"
 )
 
-// Host is the daemon, as a feature sees it. Do, Neighbor and Neighbors take the RIB's lock,
-// and a method whose name ends in Locked needs it. The others may be called anywhere.
-type Host interface {
+// Core is the part of a Host that it takes to work on the RIB.
+type Core interface {
 	// Config is the config in force. It is nil during the first Prepare.
 	Config() *config.Config
 	Log() *logrus.Logger
-	// State is the state directory. Offline it is nil, which stores nothing.
-	State() *state.Dir
 	// Now is the time on the RIB's clock.
 	Now() time.Time
+	// Do holds the RIB's lock while fn runs, which should take a millisecond at most.
+	Do(fn func(*rib.RIB))
+}
+
+// Host is the daemon, as a feature sees it. Do, Neighbor and Neighbors take the RIB's lock,
+// and a method whose name ends in Locked needs it. The others may be called anywhere.
+type Host interface {
+	Core
+	// State is the state directory. Offline it is nil, which stores nothing.
+	State() *state.Dir
 	Version() string
 	// Offline reports whether this is a replay, which must not use the network or the kernel.
 	Offline() bool
@@ -52,8 +59,6 @@ type Host interface {
 	// it into effect. No other decision or reload comes in between. It is called outside Do.
 	DecideLocally(user string, draft func() (decisions.LocalDecision, error)) (decisions.LocalDecision, error)
 
-	// Do holds the RIB's lock while fn runs, which should take a millisecond at most.
-	Do(fn func(*rib.RIB))
 	// Neighbor reports on one neighbour, or fails with ErrNoNeighbor.
 	Neighbor(netip.Addr) (Neighbor, error)
 	// Neighbors reports on every neighbour, or on a station every monitored peer.
@@ -124,7 +129,7 @@ const WalkSlice = 256
 
 // Walk visits prefixes inside Do, a slice at a time. between, unless nil, is
 // called outside Do after each slice, and its error ends the walk.
-func Walk(h Host, c *rib.Cursor, visit func(*rib.Destination), between func() error) error {
+func Walk(h Core, c *rib.Cursor, visit func(*rib.Destination), between func() error) error {
 	return InTurns(h, func(r *rib.RIB) bool {
 		return r.Walk(c, WalkSlice, func(dest *rib.Destination) bool {
 			visit(dest)
@@ -134,7 +139,7 @@ func Walk(h Host, c *rib.Cursor, visit func(*rib.Destination), between func() er
 }
 
 // InTurns calls step inside Do until it has no more to do, and between as Walk does.
-func InTurns(h Host, step func(*rib.RIB) (more bool), between func() error) error {
+func InTurns(h Core, step func(*rib.RIB) (more bool), between func() error) error {
 	for more := true; more; runtime.Gosched() {
 		h.Do(func(r *rib.RIB) { more = step(r) })
 		if between != nil {

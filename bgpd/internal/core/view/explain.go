@@ -112,7 +112,7 @@ func explain(d *daemon.Daemon, r *rib.RIB, prefix netip.Prefix) Explanation {
 	for i := range dest.Routes {
 		route := &dest.Routes[i]
 		imported(route, &a)
-		c := Candidate{Route: newRoute(d, dest, route, &a), Criterion: route.LostBy.String(), Verdicts: d.Opinions(prefix, route)}
+		c := Candidate{Route: newRoute(d, dest, route, &a), Criterion: route.LostBy.String(), Verdicts: d.Inspector().Opinions(prefix, route)}
 		c.Outcome = outcome(dest, i, c.State) + unenforced(route, c.State)
 		e.Candidates = append(e.Candidates, c)
 	}
@@ -247,12 +247,12 @@ func askKernel(d *daemon.Daemon, prefix netip.Prefix) Kernel {
 }
 
 func explainExport(d *daemon.Daemon, prefix netip.Prefix, to host.NeighborID) (*Export, error) {
-	n, err := d.Find(to)
+	n, err := d.Inspector().Find(to)
 	if err != nil {
 		return nil, err
 	}
 	e, family := &Export{Source: sourceOf(d, n.ID())}, attrs.FamilyOf(prefix)
-	err = d.WithNeighbor(to, func(r *rib.RIB, t daemon.Tables) {
+	err = d.Inspector().WithNeighbor(to, func(r *rib.RIB, t daemon.Tables) {
 		switch {
 		case n.Router.IsValid():
 			e.Reason, e.Rule = "station", "a BMP station sends nothing, and does not follow what the routers send"

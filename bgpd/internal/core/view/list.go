@@ -38,7 +38,7 @@ type lister struct {
 func Routes(ctx context.Context, d *daemon.Daemon, f Filter, send func(Route) error) error {
 	l := &lister{Filter: f, d: d, cursor: rib.Cursor{Within: f.Prefix, After: f.After, Waiting: f.onlyWaiting()}}
 	if id := cmp.Or(f.Neighbor, f.Received, f.Advertised); id.IsValid() {
-		n, err := d.Find(id)
+		n, err := d.Inspector().Find(id)
 		if err != nil {
 			return err
 		}
@@ -53,7 +53,7 @@ func Routes(ctx context.Context, d *daemon.Daemon, f Filter, send func(Route) er
 		if !l.neighbor.IsValid() {
 			d.Do(func(r *rib.RIB) { more = l.turn(r, daemon.Tables{}) })
 		} else if err == nil {
-			err = d.WithNeighbor(l.neighbor, func(r *rib.RIB, t daemon.Tables) { more = l.turn(r, t) })
+			err = d.Inspector().WithNeighbor(l.neighbor, func(r *rib.RIB, t daemon.Tables) { more = l.turn(r, t) })
 		}
 		for i := 0; err == nil && i < len(l.slice); i++ {
 			err = send(l.slice[i])

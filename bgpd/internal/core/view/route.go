@@ -44,7 +44,7 @@ type Source struct {
 }
 
 func sourceOf(d *daemon.Daemon, id host.NeighborID) Source {
-	return Source{id.Address, d.NameOf(id), id.Router}
+	return Source{id.Address, d.Inspector().NameOf(id), id.Router}
 }
 
 // Who gives the neighbour's name if it has one, and otherwise its address.

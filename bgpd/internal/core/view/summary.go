@@ -74,10 +74,10 @@ type FIB struct {
 
 // NewSummary describes a daemon.
 func NewSummary(d *daemon.Daemon) Summary {
-	cfg, status := d.Config(), d.Status()
+	cfg, status := d.Config(), d.Inspector().Status()
 	s := Summary{
 		ASN: cfg.ASN, RouterID: cfg.RouterID, Version: status.Version,
-		Time: d.Now().UTC(), Started: status.Started.UTC(), Listen: append([]netip.AddrPort{}, d.ListenAddrs()...),
+		Time: d.Now().UTC(), Started: status.Started.UTC(), Listen: append([]netip.AddrPort{}, d.Inspector().ListenAddrs()...),
 		Mode: string(cfg.Quarantine.Mode), QuarantineSeconds: cfg.Quarantine.Time.Seconds(),
 		WarmingUp: status.RIB.WarmingUp, WarmUpSecondsLeft: status.RIB.WarmUpLeft.Seconds(),
 		Converged: status.Converged, Restarting: status.Restarting,
@@ -99,7 +99,7 @@ func NewSummary(d *daemon.Daemon) Summary {
 	if k, enabled := d.Forwarder().KernelStatus(); enabled {
 		s.FIB = &FIB{k.Installed, k.Pending, k.Refused, k.Errors, k.Lag.Seconds(), api.ErrorText(k.LastError)}
 	}
-	neighbors := d.Neighbors()
+	neighbors := d.Inspector().Neighbors()
 	for _, n := range neighbors {
 		s.Neighbors = append(s.Neighbors, NewNeighbor(n))
 	}

@@ -44,7 +44,7 @@ var queries = []string{
 }
 
 // Serve serves the page and the daemon's routes on l until stop is called, and closes l.
-func Serve(h host.Host, routes http.Handler, l net.Listener) (stop func()) {
+func Serve(h host.Core, routes http.Handler, l net.Listener) (stop func()) {
 	address, _ := netip.ParseAddrPort(l.Addr().String())
 	server := &http.Server{
 		Handler: handler(routes, func(host string) bool {

@@ -148,7 +148,7 @@ func (n *Network) config(r Router) (*config.Config, error) {
 		line("[[neighbor]]\naddress = '%s'\nasn = %d", other.Address, other.ASN)
 		line("description = '%s'\nrelationship = '%s'", other.Name, relationship)
 		if i < slices.Index(cast, r) {
-			line("port = %d", n.daemons[other.Name].ListenAddrs()[0].Port())
+			line("port = %d", n.daemons[other.Name].Inspector().ListenAddrs()[0].Port())
 		} else {
 			line("passive = true")
 		}

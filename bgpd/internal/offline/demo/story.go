@@ -81,7 +81,7 @@ func heard(t tables, path string, routers ...string) bool {
 
 func (n *Network) warmingUp() bool {
 	for name, d := range n.daemons {
-		if name != "X" && d.Status().RIB.WarmingUp {
+		if name != "X" && d.Inspector().Status().RIB.WarmingUp {
 			return true
 		}
 	}
