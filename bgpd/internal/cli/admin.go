@@ -47,9 +47,11 @@ func neighborCommand() *cobra.Command {
 		Aliases: []string{"neighbour"},
 		Short:   "Disable, enable, reset or refresh a session",
 		Long: `disable  close the session and keep it closed, also across restarts
-enable   undo that, or end the hold-down after a prefix limit
+enable   open it again, also if it was closed for passing a prefix limit
 reset    close the session and start it again
-refresh  ask for the neighbor's routes again, and send it ours again`,
+refresh  ask for the neighbor's routes again, and send it ours again
+
+ADDR is the neighbor's address or name.`,
 		Example: `  dbgpd neighbor 192.0.2.2 disable --message "maintenance until 02:00"
   dbgpd neighbor 192.0.2.2 enable`,
 		Args: cobra.ExactArgs(2),
@@ -67,7 +69,7 @@ refresh  ask for the neighbor's routes again, and send it ours again`,
 		case !slices.Contains(control.NeighborActions, in.Action):
 			return usagef("%q is not one of %s", in.Action, strings.Join(control.NeighborActions, ", "))
 		case in.Message != "" && in.Action != "disable" && in.Action != "reset":
-			return usagef("only disable and reset send a message")
+			return usagef("--message is only for disable and reset")
 		}
 		var err error
 		id, err := findNeighbor(cmd, args[0])
@@ -88,12 +90,12 @@ func stopCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "stop [--for-restart]",
 		Short: "Stop the daemon, withdrawing its routes",
-		Long: `Tell the daemon to stop. Unlike SIGTERM, this withdraws its routes from the
-neighbors and the kernel even if graceful restart is on.`,
+		Long: `Stop the daemon, and withdraw its routes from the neighbors and the kernel, even
+if graceful restart is on. To leave them in place, use --for-restart or SIGTERM.`,
 		Example: "  dbgpd stop",
 		Args:    cobra.NoArgs,
 	}
-	forRestart := cmd.Flags().Bool("for-restart", false, "keep forwarding if graceful restart is on, as SIGTERM does")
+	forRestart := cmd.Flags().Bool("for-restart", false, "leave the routes in place, as SIGTERM does; needs graceful restart in the config")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		out, err := control.Post[control.Stop](cmd.Context(), client(cmd), "/v1/stop", control.Stop{ForRestart: *forRestart})
 		if err != nil {

@@ -9,22 +9,24 @@ import (
 
 	"dbgp/bgpd/internal/core/config"
 	"dbgp/bgpd/internal/core/control"
+	"dbgp/bgpd/internal/util/term"
 )
 
 func announceCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "announce PREFIX [--community C]... [--to NEIGHBOR]... [--for DURATION]",
-		Short: "Announce a prefix to other ASes, until 'withdraw'",
-		Long: `Announce a prefix to eBGP neighbors, as far as their export policies allow: to
-answer a hijack with a more-specific, or to ask providers for a black hole. The
-kernel and the other routers of our AS keep the routes that they have. The
-decision is on disk when the command returns, and 'dbgpd undo' reverses it.`,
+		Short: "Announce a prefix to other ASes without changing the config",
+		Long: `Announce a prefix to the eBGP neighbors whose export policy allows it. Use this to
+answer a hijack with a more-specific, or to ask providers for a black hole.
+Nothing changes in the kernel or on the other routers of our AS.
+
+The announcement survives a restart. End it with 'dbgpd withdraw' or 'dbgpd undo'.`,
 		Example: `  dbgpd announce 203.0.113.0/25 --for 6h
   dbgpd announce 203.0.113.7/32 --community blackhole --to 192.0.2.2`,
 		Args:              cobra.ExactArgs(1),
 		ValidArgsFunction: cobra.NoFileCompletions,
 	}
-	communities := cmd.Flags().StringSlice("community", nil, "attach `COMMUNITY`, of any kind; may be repeated")
+	communities := cmd.Flags().StringSlice("community", nil, "attach a standard, large or extended `COMMUNITY`; may be repeated")
 	to := cmd.Flags().StringSlice("to", nil, "only to `NEIGHBOR`, an address or a name; may be repeated")
 	_ = cmd.RegisterFlagCompletionFunc("to", completeNeighbors) // it fails only for a flag that does not exist
 	duration := completedFlag(cmd, "for", "withdraw it after `DURATION`", nil)
@@ -73,7 +75,7 @@ func printAnnounced(w io.Writer, out control.Announced) error {
 		if n.Sent {
 			fmt.Fprintf(w, "  sent to %s\n", n.Who())
 		} else {
-			fmt.Fprintf(w, "  not sent to %s: %s\n", n.Who(), n.Why)
+			fmt.Fprintf(w, "  not sent to %s: %s\n", n.Who(), term.Safe(n.Why))
 		}
 	}
 	for _, warning := range out.Warnings {
@@ -85,7 +87,7 @@ func printAnnounced(w io.Writer, out control.Announced) error {
 func withdrawCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:               "withdraw PREFIX",
-		Short:             "End what 'announce' began",
+		Short:             "Withdraw a prefix that 'dbgpd announce' has announced",
 		Example:           "  dbgpd withdraw 203.0.113.0/25",
 		Args:              cobra.ExactArgs(1),
 		ValidArgsFunction: cobra.NoFileCompletions,

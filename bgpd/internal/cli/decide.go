@@ -40,10 +40,12 @@ func releaseCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "release [PREFIX] [--neighbor NEIGHBOR] | --incident NUMBER",
 		Short: "Trust suspicious routes now",
-		Long: `Trust suspicious routes without waiting out their time: those of a prefix, of a
-neighbor, or of an incident, on whichever router of the AS holds them. With --neighbor
-and no prefix, routes in incidents ranked warning or higher are left out and listed.
-The decision is on disk when the command returns.`,
+		Long: `Trust suspicious routes now, without waiting for the quarantine time. Choose them
+by prefix, by neighbor or by incident. The release reaches the other routers of
+the AS, and survives a restart. 'dbgpd undo' takes it back.
+
+With --neighbor alone, routes in incidents ranked warning or higher stay suspicious,
+and are listed. Add --all to release those too.`,
 		Example: `  dbgpd release 203.0.113.0/24
   dbgpd release 203.0.113.0/24 --neighbor 192.0.2.2
   dbgpd release --neighbor 192.0.2.2 --dry-run
@@ -69,10 +71,10 @@ The decision is on disk when the command returns.`,
 			in.Neighbor, in.Router = id.Address, id.Router
 		}
 		if (in.Incident != 0) == (in.Prefix.IsValid() || in.Neighbor.IsValid()) {
-			return usagef("name an incident, or else a prefix, a neighbor or both")
+			return usagef("name an incident, or choose the routes by a prefix, --neighbor or both")
 		}
 		if in.All && !in.Neighbor.IsValid() {
-			return usagef("--all goes with --neighbor")
+			return usagef("--all needs --neighbor")
 		}
 		return decide(cmd, func(dryRun bool) (control.Released, error) {
 			in.DryRun = dryRun
@@ -91,7 +93,7 @@ func releaseReport(out control.Released) report {
 		r.details = append(r.details, "on another router: "+route.String())
 	}
 	if out.LeftOutCount > 0 {
-		r.details = append(r.details, fmt.Sprintf("left out %s of incidents, which --all includes:", term.Count(out.LeftOutCount, "route")))
+		r.details = append(r.details, fmt.Sprintf("left out %s in incidents; add --all to release those too:", term.Count(out.LeftOutCount, "route")))
 	}
 	for _, route := range out.LeftOut {
 		r.details = append(r.details, fmt.Sprintf("  %s (%s): incident %d, %s", route.Prefix, route.Path, route.Incident, route.Rank))
@@ -106,11 +108,11 @@ func denyCommand() *cobra.Command {
 	cmd := denialCommand(false)
 	completedFlag(cmd, "incident", "deny the origin or link of the incident with this `NUMBER`, on all its prefixes", completeIncidents)
 	cmd.Use = "deny PREFIX --origin ASN | PREFIX --link ASN-ASN | --incident NUMBER"
-	cmd.Short = "Reject an origin's or a link's routes until 'allow' lifts it"
+	cmd.Short = "Reject the routes from an origin or over a link"
 	cmd.Long = `Reject the routes from an origin, or over a link, for a prefix and every prefix
 inside it. For an incident, deny its origin or link on all its prefixes. The
-denial is on disk when the command returns, reaches the other routers of the AS,
-and lasts until 'dbgpd allow' or 'dbgpd undo'.`
+denial reaches the other routers of the AS, survives a restart, and lasts until
+'dbgpd allow' or 'dbgpd undo'.`
 	cmd.Example = `  dbgpd deny 203.0.113.0/24 --origin 64666
   dbgpd deny 203.0.113.0/24 --link 64666-64510
   dbgpd deny --incident 17`
@@ -122,9 +124,9 @@ func allowCommand() *cobra.Command {
 	cmd.Use = "allow [PREFIX] --origin ASN | --link ASN-ASN"
 	cmd.Aliases = []string{"undeny"}
 	cmd.Short = "Lift a denial"
-	cmd.Long = `Lift the denial of an origin or link for a prefix, or without a prefix all its
-denials. The routes start a new wait. To give them back the trust that they had
-before the denial, use 'dbgpd undo' instead.`
+	cmd.Long = `Lift the denial of an origin or a link for a prefix. Without a prefix, lift it for
+all prefixes. The routes start a new quarantine time. To give them back the trust
+that they had before the denial, use 'dbgpd undo' instead.`
 	cmd.Example = "  dbgpd show denials\n  dbgpd allow 203.0.113.0/24 --origin 64666"
 	return cmd
 }
@@ -142,10 +144,10 @@ func denialCommand(lift bool) *cobra.Command {
 		}
 		switch {
 		case lift && (in.Incident != 0 || (*origin == "") == (*link == "")):
-			return usagef("name --origin or --link, with a prefix or for all prefixes")
+			return usagef("say what to allow: either --origin or --link, and a prefix unless you mean all")
 		case in.Incident != 0 && *origin == "" && *link == "":
 		case !lift && !in.Prefix.IsValid() || (*origin == "") == (*link == ""):
-			return usagef("name a prefix with --origin or --link, or else an incident")
+			return usagef("say what to deny: a prefix with either --origin or --link, or --incident alone")
 		case *origin != "":
 			in.Origin, err = config.ParseASN(*origin)
 		default:
@@ -172,7 +174,7 @@ func denialReport(out control.Denied) report {
 	}
 	r := report{Outcome: out.Outcome, headline: fmt.Sprintf("%s %s for %s", out.Subject(), verb, where)}
 	if out.Decision == nil {
-		r.details = []string{"it already was, so nothing changes"}
+		r.details = []string{"that denial was already in force, so nothing changes"}
 	}
 	return r
 }

@@ -22,8 +22,8 @@ const (
 func demoCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "demo",
-		Short: "Watch a hijack fail, on six routers on loopback",
-		Long: `Start six real routers with sessions on loopback, and tell what they do about a
+		Short: "Watch a hijack fail, with six routers on this machine",
+		Long: `Start six real routers with sessions on loopback, and show what they do about a
 hijack and about a legitimate change. It takes about 12 seconds, and needs no
 root, no config and no network.`,
 		Example: `  dbgpd demo

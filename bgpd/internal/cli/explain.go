@@ -18,9 +18,9 @@ func explainCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "explain PREFIX [--to NEIGHBOR]",
 		Short: "Say why each route for a prefix won or lost",
-		Long: `Show every route for a prefix, the step at which it won or lost, each defence's
-verdict, and what the kernel holds. An address stands for the longest prefix
-that holds it.`,
+		Long: `Show every route for a prefix, why it won or lost, what each defence says of it,
+and the kernel's route. Given an address, explain the longest prefix that
+contains it.`,
 		Example:           "  dbgpd explain 203.0.113.0/24\n  dbgpd explain 203.0.113.0/24 --to 192.0.2.2",
 		Args:              cobra.ExactArgs(1),
 		ValidArgsFunction: firstArgument(completeHeld),
@@ -115,7 +115,7 @@ func exportRows(t *term.Table, e *view.Export) {
 		verdict += ", but it gets a notice"
 	}
 	if e.Pending {
-		verdict += "; a change is still to be written"
+		verdict += "; an UPDATE is still waiting to be sent"
 	}
 	t.Row("To", fmt.Sprintf("%s: %s", e.Who(), verdict))
 	t.Row("  rule", e.Rule)

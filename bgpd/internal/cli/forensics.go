@@ -25,8 +25,8 @@ func forensicFlags(cmd *cobra.Command) *string {
 	cmd.Flags().String("source", "", "only traffic from this `PREFIX` or address")
 	cmd.Flags().String("destination", "", "only traffic to this `PREFIX` or address")
 	cmd.Flags().String("as", "", "only paths with this `ASN`")
-	cmd.Flags().Bool("authenticated", false, "only what is authenticated")
-	return cmd.Flags().String("dir", "", "read the log in `DIR` (traceback, in the state directory), without a daemon")
+	cmd.Flags().Bool("authenticated", false, "only authenticated messages and alarms")
+	return cmd.Flags().String("dir", "", "read the log from `DIR` without a daemon; a daemon keeps it in STATE-DIR/traceback")
 }
 
 // forensicQuery gives the command's own flags as the parameters of its route.
@@ -49,7 +49,7 @@ func tracebackTreeCommand() *cobra.Command {
   dbgpd traceback tree --dir /var/lib/dbgp/traceback`,
 		Args: cobra.NoArgs,
 	}
-	cmd.Flags().String("at", "", "the `TIME` at which the window ends: RFC 3339, or how long ago (default now)")
+	cmd.Flags().String("at", "", "the `TIME` at which the window ends: a date in RFC 3339 form, or an age such as 2h (default now)")
 	cmd.Flags().String("window", "", "the `DURATION` to look back (default traceback.window, or 5m)")
 	dir := forensicFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -112,14 +112,14 @@ func drawNode(w io.Writer, n *traceback.Node, first, rest string) {
 func tracebackLogCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "log",
-		Short: "Search the forensic log of traceback messages and alarms",
+		Short: "Search the log of traceback messages and alarms",
 		Example: `  dbgpd traceback log --since 1h --findings
   dbgpd traceback log --as 64666 --authenticated --json`,
 		Args: cobra.NoArgs,
 	}
-	cmd.Flags().String("since", "", "from this `TIME`: RFC 3339, or how long ago")
+	cmd.Flags().String("since", "", "from this `TIME`: a date in RFC 3339 form, or an age such as 2h")
 	cmd.Flags().String("until", "", "up to this `TIME`")
-	cmd.Flags().Bool("findings", false, "only alarms, and messages with something wrong")
+	cmd.Flags().Bool("findings", false, "only alarms, and the messages in which the collector found a fault")
 	dir := forensicFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		values := forensicQuery(cmd)

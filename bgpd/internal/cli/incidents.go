@@ -37,7 +37,7 @@ func showIncidentsCommand() *cobra.Command {
 		ValidArgsFunction: firstArgument(completeIncidents),
 	}
 	rank := completedFlag(cmd, "min-rank", "only this `RANK` and above: "+strings.Join(events.RankNames, ", "), completeWords(events.RankNames))
-	open := cmd.Flags().Bool("open", false, "only those that have had no all-clear")
+	open := cmd.Flags().Bool("open", false, "only incidents that are not closed yet")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if len(args) == 1 {
 			id, err := parseIncident(args[0])
@@ -119,8 +119,8 @@ func eventsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "events [--follow]",
 		Short: "Print the latest events",
-		Long: `Print the latest events, oldest first; with --json, one object a line. A follower
-that cannot keep up is told how many it missed.`,
+		Long: `Print the latest events, oldest first. With --json, each is one object on a line.
+If --follow falls behind, it prints how many events it has missed.`,
 		Example: `  dbgpd events --follow
   dbgpd events --json | jq 'select(.kind == "quarantined")'`,
 		Args: cobra.NoArgs,

@@ -21,7 +21,7 @@ import (
 func showKernelCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "kernel [PREFIX]",
-		Short: "Show how the kernel's table keeps up, or what it holds for a prefix",
+		Short: "Show the state of our routes in the kernel, or the kernel's route for a prefix",
 		Example: `  dbgpd show kernel
   dbgpd show kernel 203.0.113.0/24`,
 		Args: cobra.MaximumNArgs(1),

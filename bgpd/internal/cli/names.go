@@ -59,7 +59,7 @@ func findNeighbor(cmd *cobra.Command, typed string) (host.NeighborID, error) {
 		return nil
 	})
 	if err == nil && !found.IsValid() {
-		err = usagef("%q is not an IP address, nor the name of a neighbor that dbgpd show summary lists", typed)
+		err = usagef("%q is neither an IP address nor the name of a neighbor: see 'dbgpd show summary'", typed)
 	}
 	return found, err
 }

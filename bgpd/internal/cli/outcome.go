@@ -22,7 +22,7 @@ const listedLines = 10
 
 func addDecisionFlags(cmd *cobra.Command) {
 	cmd.Flags().Bool("dry-run", false, "print what it would do to traffic, and change nothing")
-	cmd.Flags().BoolP("yes", "y", false, "do not ask before adopting a route of an open incident, or rejecting the only trusted route")
+	cmd.Flags().BoolP("yes", "y", false, "do not ask for confirmation, even if the decision has warnings")
 }
 
 // A report is what a decision did or would do.
@@ -129,7 +129,7 @@ func (r report) trafficLines() (lines []string) {
 		lines = append(lines, "no traffic "+moves)
 	}
 	if r.SharedWith > 0 {
-		lines = append(lines, "more may move when the other routers follow")
+		lines = append(lines, "more traffic may move once the other routers apply the decision")
 	}
 	return lines
 }

@@ -20,7 +20,7 @@ func checkOutputs(inputs []string, outputs ...string) error {
 		info, errStat := os.Stat(path)
 		for _, taken := range inputs {
 			if other, err := os.Stat(taken); filepath.Clean(taken) == filepath.Clean(path) || err == nil && errStat == nil && os.SameFile(info, other) {
-				return usagef("%s is already named as another file, and would be overwritten", path)
+				return usagef("%s is also an input or another output of this command, and would be overwritten", path)
 			}
 		}
 		inputs = append(inputs[:len(inputs):len(inputs)], path)

@@ -33,18 +33,18 @@ func exportFilterCommand() *cobra.Command {
 		Short: "Write records as filters for BIRD, FRR, OpenBGPD or Cisco IOS",
 		Long: `Write records as filters for BIRD, FRR, OpenBGPD or Cisco IOS.
 
-The records are those in force in the running daemon. Given record files or
---repository, no daemon is needed, and each record is verified here.`,
+By default the records come from the running daemon. With record files or
+--repository, no daemon is needed, and this command verifies each record itself.`,
 		Example: `  dbgpd pathend export --format bird --out /etc/bird/pathend.conf
   dbgpd pathend export --format frr --repository http://192.0.2.10:8323 --rpki-file vrps.json`,
 		Args: cobra.ArbitraryArgs,
 		RunE: f.run,
 	}
 	f.add(cmd)
-	cmd.Flags().StringVar(&f.format, "format", "", "the router: "+strings.Join(pathend.Formats(), ", "))
+	cmd.Flags().StringVar(&f.format, "format", "", "the `FORMAT` to write: "+strings.Join(pathend.Formats(), ", "))
 	cmd.Flags().StringVar(&f.out, "out", "", "replace this `FILE` (default: standard output)")
 	cmd.Flags().StringArrayVar(&f.urls, "repository", nil, "take the records from the repository at `URL`; repeatable")
-	cmd.Flags().BoolVar(&f.originOnly, "origin-only", false, "test only the origin's neighbour, not longer suffixes")
+	cmd.Flags().BoolVar(&f.originOnly, "origin-only", false, "check only the origin's neighbor, and not those of other ASes in the path")
 	cmd.Flags().BoolVar(&f.strict, "strict", false, "fail if the router cannot express a rule in full")
 	return cmd
 }
@@ -84,7 +84,7 @@ func (f *exportFlags) filter(cmd *cobra.Command, files []string) (pathendfeature
 		return pathendfeature.ExportRules(pathend.NewRules(records, !f.originOnly), f.format)
 	}
 	if f.originOnly || f.file != "" || len(f.pins)+len(f.caches) > 0 {
-		return pathendfeature.Filter{}, usagef("--origin-only and the key flags need record files or --repository; the daemon follows its config")
+		return pathendfeature.Filter{}, usagef("--origin-only, --pin, --rpki-file and --rpki-cache need record files or --repository; a running daemon takes these settings from its config")
 	}
 	return control.Get[pathendfeature.Filter](cmd.Context(), client(cmd), "/v1/pathend/export", url.Values{"format": {f.format}})
 }

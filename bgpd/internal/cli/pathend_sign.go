@@ -120,7 +120,7 @@ func (f *recordFlags) record() (r pathend.Record, err error) {
 		r.Prefixes = append(r.Prefixes, pathend.PrefixRule{Prefix: prefix, Neighbors: neighbors})
 	}
 	if !r.Deleted && len(r.Neighbors)+len(r.Prefixes) == 0 {
-		return r, errors.New("give --neighbors, --prefix or --delete: a record with no neighbours rejects all of the AS's routes")
+		return r, errors.New("give --neighbors, --prefix or --delete: a record with no neighbors rejects all of the AS's routes")
 	}
 	return r, r.Check()
 }
@@ -130,7 +130,7 @@ func signCommand() *cobra.Command {
 	var keyFile, out string
 	cmd := &cobra.Command{
 		Use:   "sign --key FILE --asn ASN --neighbors ASN,... --out FILE",
-		Short: "Write a signed record of an AS's neighbours",
+		Short: "Write a signed record of an AS's neighbors",
 		Example: `  dbgpd pathend sign --key as64510.key --asn 64510 --neighbors 64501,64502 --transit=false --out as64510.der
   dbgpd pathend sign --key as64510.key --asn 64510 --neighbors 64501 --prefix 203.0.113.0/24=64502 --out as64510.der
   dbgpd pathend sign --key as64510.key --asn 64510 --delete --out as64510.der`,
@@ -157,9 +157,9 @@ func signCommand() *cobra.Command {
 	flags := cmd.Flags()
 	flags.StringVar(&keyFile, "key", "", "the `FILE` with the AS's private key")
 	flags.StringVar(&contents.asn, "asn", "", "the `ASN` that the record is for")
-	flags.StringArrayVar(&contents.neighbors, "neighbors", nil, "the approved neighbours, as `ASN,...`")
-	flags.StringArrayVar(&contents.prefixes, "prefix", nil, "other neighbours for a prefix and all inside it, as `PREFIX=ASN,...`; repeatable")
-	flags.BoolVar(&contents.transit, "transit", true, "with --transit=false, the AS may only be the origin")
+	flags.StringArrayVar(&contents.neighbors, "neighbors", nil, "the approved neighbors, as `ASN,...`")
+	flags.StringArrayVar(&contents.prefixes, "prefix", nil, "the neighbors to approve instead for one prefix and all inside it, as `PREFIX=ASN,...`; repeatable")
+	flags.BoolVar(&contents.transit, "transit", true, "the AS carries transit; with --transit=false it may only be the origin of a path")
 	flags.BoolVar(&contents.deleted, "delete", false, "sign a deletion of the AS's record")
 	flags.StringVar(&contents.time, "time", "", "the record's `TIME` in RFC 3339 form (default now)")
 	flags.StringVar(&out, "out", "", "the `FILE` to write")

@@ -133,8 +133,8 @@ func protectCommand() *cobra.Command {
   dbgpd protect refuse 198.51.100.0/24 --path "64502 64666"`,
 	}
 	cmd.AddCommand(
-		pathDecisionCommand("approve", "Establish a path, and waive its quarantine"),
-		pathDecisionCommand("refuse", "Keep a path out until it is approved"))
+		pathDecisionCommand("approve", "Accept a path to a protected server now, without verification or quarantine"),
+		pathDecisionCommand("refuse", "Reject a path to a protected server until it is approved"))
 	return cmd
 }
 
@@ -142,7 +142,7 @@ func pathDecisionCommand(verb, short string) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   verb + " PREFIX",
 		Short: short,
-		Long:  short + ".\nWithout --path, this is the one path to the prefix that is offered and waiting.",
+		Long:  short + ".\n--path may be left out if only one path to the prefix is waiting.",
 		Example: fmt.Sprintf(`  dbgpd protect %[1]s 198.51.100.0/24
   dbgpd protect %[1]s 198.51.100.0/24 --neighbor 192.0.2.6 --path "64502 64510"`, verb),
 		Args: cobra.ExactArgs(1),
@@ -159,10 +159,8 @@ func pathDecisionCommand(verb, short string) *cobra.Command {
 		if err != nil {
 			return usagef("--path: %v", err)
 		}
-		c.Neighbor, err = netip.ParseAddr(*neighbor)
-		if err != nil && *neighbor != "" {
-			return usagef("--neighbor: %q is not an IP address", *neighbor)
-		}
+		from, _ := view.ParseNeighbor(*neighbor) // it is an address by now, or empty
+		c.Neighbor = from.Address
 		paths, err := control.Post[[]protect.DecidedPath](cmd.Context(), client(cmd), "/v1/protect/"+verb, c)
 		if err != nil {
 			return err

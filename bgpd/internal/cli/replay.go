@@ -30,7 +30,7 @@ func (f *replayFlags) add(cmd *cobra.Command) {
 		return nil
 	}
 	cmd.Flags().StringVar(&f.config, "config", "", "`FILE` with the settings, policies and defences to use (default: quarantine's defaults)")
-	cmd.Flags().StringSliceVar(&f.peers, "peer", nil, "listen only to the peer at `ADDR`; may be repeated")
+	cmd.Flags().StringSliceVar(&f.peers, "peer", nil, "use only the routes of the peer at `ADDR`; may be repeated")
 	cmd.Flags().StringVar(&f.warmUp, "warm-up", "", "trust all routes in this first `DURATION` of the data (default: the config's)")
 }
 
@@ -93,7 +93,7 @@ whatever the order of the files. It needs no privileges and sends nothing.`,
 	}
 	f.add(cmd)
 	eventFile := cmd.Flags().String("events", "", "write every event to `FILE`, one JSON object a line")
-	report := cmd.Flags().String("report", "", "write a page with plots to `FILE`.html")
+	report := cmd.Flags().String("report", "", "write an HTML page with plots to `FILE`")
 	keep := cmd.Flags().Uint16("incidents", 100, "how many incidents to list, the highest rank first")
 	followed := cmd.Flags().StringSlice("follow", nil, "show where the traffic to `ADDRESS` goes, with and without quarantine; may be repeated")
 	cmd.RunE = func(cmd *cobra.Command, files []string) error {
@@ -135,10 +135,10 @@ func replayCompareCommand() *cobra.Command {
 	var f replayFlags
 	cmd := &cobra.Command{
 		Use:   "compare FILE...",
-		Short: "Compare quarantine settings: what each holds, and which injected attacks it catches",
-		Long: `Play recorded routing data once to a RIB for each setting, and inject the same
-random hijacks and leaks into all. The first is the config's own [quarantine];
-each --setting changes some of links, time, sub-prefix-time and remember.`,
+		Short: "Compare quarantine settings by the routes they hold and the attacks they catch",
+		Long: `Replay recorded routing data under several quarantine settings, and inject the same
+random hijacks and leaks into each. The first setting is the config's [quarantine].
+Each --setting adds another, by changing links, time, sub-prefix-time or remember.`,
 		Example: `  dbgpd replay compare updates.2008*.bz2 --warm-up 24h
   dbgpd replay compare updates.*.gz --setting links=origin,remember=7d --setting time=6h`,
 	}

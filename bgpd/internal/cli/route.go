@@ -49,8 +49,8 @@ func showRouteCommand() *cobra.Command {
 		Aliases: []string{"routes"},
 		Short:   "List routes",
 		Long: `List the accepted routes, for each prefix in BGP's order of preference. A star
-marks those in use. An address shows the prefix that carries its traffic, after
-any longer one that is held.`,
+marks those in use. Given an address, list the prefix that carries its traffic,
+and any longer prefix around the address whose routes are held.`,
 		Example: `  dbgpd show route 203.0.113.7
   dbgpd show route 203.0.113.0/24 --longer
   dbgpd show route --origin 64666 --state quarantined,suspicious
@@ -61,8 +61,8 @@ any longer one that is held.`,
 	}
 	addFilterFlags(cmd)
 	completedFlag(cmd, "state", fmt.Sprintf("only routes in these `STATES`: %s", strings.Trim(fmt.Sprint(view.States), "[]")), completeWords(view.States))
-	neighborFlag(cmd, "received", "all that this `NEIGHBOR` sent, before import policy")
-	neighborFlag(cmd, "advertised", "what this `NEIGHBOR` is sent, after export policy")
+	neighborFlag(cmd, "received", "the routes that this `NEIGHBOR` sent, before import policy")
+	neighborFlag(cmd, "advertised", "the routes that this `NEIGHBOR` is sent, after export policy")
 	rejected := cmd.Flags().Bool("rejected", false, "the rejected routes, each with its reason")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		var states []view.State

@@ -36,8 +36,8 @@ func runCommand() *cobra.Command {
 		Use:   "run --config FILE",
 		Short: "Run the daemon",
 		Long: `Run the daemon in the foreground, logging to standard error.
-SIGHUP reloads the config and SIGTERM stops cleanly. --socket takes the place
-of control-socket, and --json that of log.format.`,
+SIGHUP reloads the config, and SIGTERM stops the daemon cleanly. --socket overrides
+control-socket in the config, and --json makes the log JSON.`,
 		Example: "  dbgpd run --config /etc/dbgp/dbgpd.toml",
 		Args:    cobra.NoArgs,
 	}

@@ -50,13 +50,13 @@ pairs of victim and attacker.`,
 	flags.StringVar(&f.topology, "topology", "", "`FILE` of CAIDA AS relationships: plain, gzip or bzip2")
 	flags.StringVar(&f.attacks, "attack", "origin", "`KINDS` of attack, separated by commas, or all")
 	flags.StringArrayVar(&f.defences, "defence", []string{"none"}, "`KINDS` of defence that run together, separated by commas; repeat the flag to compare")
-	flags.StringVar(&f.adopters, "adopters", "all", "`N` ASes with most customers, all, random:50%, or a sweep such as 0,20,all or 0..100/10")
+	flags.StringVar(&f.adopters, "adopters", "all", "which `ASES` run the defence: 20 (those with the most customers), all, or random:50%; or several, as in 0,20,all or 0..100/10")
 	flags.IntVar(&f.experiment.Trials, "trials", 200, "pairs of victim and attacker for each case")
 	flags.Uint64Var(&f.experiment.Seed, "seed", 1, "seed of all random choices")
 	flags.StringVar(&f.victim, "victim", "", "`ASN` of the victim (default: drawn for each trial)")
 	flags.StringVar(&f.attacker, "attacker", "", "`ASN` of the attacker (default: drawn for each trial)")
-	flags.StringVar(&f.dasPath, "das-path", "capable", "toward providers and peers, as in the config: capable or always")
-	flags.BoolVar(&f.experiment.CountUpdates, "count-updates", false, "count UPDATEs also for defences that can be simulated without them (slower)")
+	flags.StringVar(&f.dasPath, "das-path", "capable", "the das-path setting toward providers and peers: capable or always")
+	flags.BoolVar(&f.experiment.CountUpdates, "count-updates", false, "count UPDATEs for every defence, which is slower")
 	flags.StringVar(&f.csv, "csv", "", "write the results to `FILE`")
 	flags.StringVar(&f.svg, "svg", "", "write a plot with confidence intervals to `FILE`")
 	flags.StringVar(&f.metric, "plot", "captured", "`METRIC` for --svg: "+metricNames())
@@ -80,7 +80,7 @@ func (f *simFlags) cases() (cases []sim.Case, err error) {
 		return nil, err
 	}
 	if len(attacks)*len(f.defences)*len(sweep) > maxCases {
-		return nil, fmt.Errorf("that makes more than %d cases", maxCases)
+		return nil, fmt.Errorf("--attack, --defence and --adopters combine into more than %d cases", maxCases)
 	}
 	for _, attack := range attacks {
 		for _, list := range f.defences {

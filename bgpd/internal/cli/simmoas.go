@@ -25,7 +25,7 @@ func simMOASCommand() *cobra.Command {
 	var f simMOASFlags
 	cmd := &cobra.Command{
 		Use:   "moas --topology FILE | --table FILE",
-		Short: "Repeat the MOAS paper's experiments on small sampled topologies",
+		Short: "Measure MOAS lists on small sampled topologies, as the paper that proposed them did",
 		Example: `  dbgpd sim moas --topology 20160101.as-rel.txt
   dbgpd sim moas --table bview.20020722.2337.gz --experiment 3 --svg partial.svg`,
 		Args: cobra.NoArgs,
@@ -34,7 +34,7 @@ func simMOASCommand() *cobra.Command {
 	flags := cmd.Flags()
 	flags.StringVar(&f.topology, "topology", "", "sample from this `FILE` of CAIDA AS relationships")
 	flags.StringArrayVar(&f.tables, "table", nil, "sample from the AS paths in this MRT `FILE`, as the paper does; may be repeated")
-	flags.IntVar(&f.samples, "samples", 50, "topologies of each size; each point has 15 runs on each")
+	flags.IntVar(&f.samples, "samples", 50, "how many topologies of each size to sample; each gets 15 runs for each result")
 	flags.Uint64Var(&f.seed, "seed", 1, "seed of all random choices")
 	flags.IntVar(&f.experiment, "experiment", 0, "show only experiment `N`: 1 (origins), 2 (size) or 3 (partial deployment)")
 	flags.StringVar(&f.csv, "csv", "", "write the results to `FILE`")

@@ -45,7 +45,7 @@ func asCollector(c *config.Traceback) error {
 func asRelay(c *config.Traceback) error {
 	c.Generate, c.Collect = false, false
 	if len(c.RelayFor) == 0 {
-		return errors.New("a relay needs the generators that may use it: set relay-for under [traceback]")
+		return errors.New("a relay needs the addresses of the routers that may send to it: set relay-for under [traceback]")
 	}
 	return nil
 }

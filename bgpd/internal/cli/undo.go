@@ -15,16 +15,17 @@ import (
 func undoCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "undo [NUMBER]",
-		Short: "Take back a release, deny, allow, announce, withdraw, approve or refuse",
-		Long: `Take back the numbered decision, or the last one that has not been undone, on all
-the routers of the AS. The routes of a denial get back the trust that they had,
-and those of a release go on with their wait. An announce, a withdraw, and a
-"protect approve" or "protect refuse" concern this router alone.`,
+		Short: "Take back a decision",
+		Long: `Take back the decision with this number, or else the latest that has not been undone.
+
+A release, deny or allow is undone on all the routers of the AS. Denied routes get
+back the trust that they had, and released routes go on with their wait.
+An announce, withdraw, protect approve or protect refuse is undone on this router.`,
 		Example:           "  dbgpd show decisions\n  dbgpd undo\n  dbgpd undo 7 --dry-run",
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: cobra.NoFileCompletions,
 	}
-	router := completedFlag(cmd, "router", "only a decision made on the router with this `ID`", nil)
+	router := completedFlag(cmd, "router", "only a decision made on the router with this router `ID`", nil)
 	addDecisionFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		var in control.Undo
@@ -64,7 +65,7 @@ func undoReport(out control.Outcome) report {
 func showDecisionsCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:     "decisions",
-		Short:   "List the decisions of all the routers of the AS, and those of this one alone, with who and when",
+		Short:   "List the decisions, with who made each and when",
 		Example: "  dbgpd show decisions",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {

@@ -14,7 +14,7 @@ import (
 )
 
 func webhookCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "webhook", Short: "Try the receivers of alerts", Example: "  dbgpd webhook test"}
+	cmd := &cobra.Command{Use: "webhook", Short: "Test the webhooks", Example: "  dbgpd webhook test"}
 	cmd.AddCommand(webhookTestCommand())
 	return cmd
 }
@@ -22,16 +22,16 @@ func webhookCommand() *cobra.Command {
 func webhookTestCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "test [NAME or FORMAT]",
-		Short: "Send a trial message to each webhook, and show the answer",
-		Long: `Have the daemon send a trial message to each webhook, or to those with this name
+		Short: "Send a test message to each webhook, and show the answer",
+		Long: `Have the daemon send a test message to each webhook, or to those with this name
 or format, and show the answer. The message has the webhook's min-rank, so it may
-page someone. It is resolved at once at PagerDuty, and after two minutes at
-Alertmanager. The exit status is 1 if a receiver does not accept it.`,
+page someone. The alert ends by itself: at once in PagerDuty, and after two minutes
+in Alertmanager. The exit status is 1 if a receiver does not accept it.`,
 		Example:           "  dbgpd webhook test\n  dbgpd webhook test slack --config new.toml",
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: cobra.NoFileCompletions,
 	}
-	path := cmd.Flags().String("config", "", "send from this command, to the webhooks of this `FILE`; no daemon is needed")
+	path := cmd.Flags().String("config", "", "test the webhooks of this config `FILE`, without a daemon")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		var request webhook.TrialRequest
 		if len(args) == 1 {

@@ -40,7 +40,7 @@ func (c *Config) readBMP(root *table) {
 		get(t, "retry", &b.Retry, durationIn(time.Second, time.Hour))
 		get(t, "buffer-mib", &b.BufferMiB, asInt(1, 1024))
 		if !b.AdjRIBIn && !b.LocRIB {
-			t.failf("loc-rib", "with adj-rib-in off as well, the station would be sent nothing")
+			t.failf("loc-rib", "cannot be false together with adj-rib-in: the station would be sent no routes")
 		}
 		c.BMP = append(c.BMP, b)
 		if len(c.BMP) == maxStations+1 {

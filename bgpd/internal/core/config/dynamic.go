@@ -22,7 +22,7 @@ func readWhere(t *table, n *Neighbor) {
 	hasAddress, hasRange := t.has("address"), t.has("range")
 	switch {
 	case hasAddress && hasRange:
-		t.failf("range", "stands in place of address; give one of the two")
+		t.failf("range", "cannot be set together with address; give one of the two")
 	case hasRange:
 		get(t, "range", &n.Range, asPrefix)
 		n.Address, n.MaxNeighbors = n.Range.Addr(), defaultMaxNeighbors
@@ -33,7 +33,7 @@ func readWhere(t *table, n *Neighbor) {
 		need(t, "address", &n.Address, unicast(fromText(parseZonedAddr)))
 	}
 	if t.has("max-neighbors") && !hasRange {
-		t.failf("max-neighbors", "is for a range")
+		t.failf("max-neighbors", "is for a range, and this [[neighbor]] has none")
 	}
 }
 
@@ -95,7 +95,7 @@ func checkRange(t *table, n *Neighbor) {
 // checkInsideRange is for a neighbour with an address, once all ranges are known.
 func (c *Config) checkInsideRange(t *table, n *Neighbor) {
 	if entry := c.DynamicEntry(n.Address); entry != nil && !entry.Unnumbered && entry.Password != "" && n.Password == "" {
-		t.failf("address", "%s needs a password: the kernel asks one of every address in the range %s", n.Address, entry.Range)
+		t.failf("address", "%s needs a password: it is inside the range %s, whose password the kernel demands from every address there", n.Address, entry.Range)
 	}
 }
 

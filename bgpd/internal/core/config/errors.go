@@ -50,7 +50,7 @@ func printable(s string) string {
 
 // A document is a config being read: the main file, merged with those that it includes.
 type document struct {
-	main *source
+	main     *source
 	files    []*source // the main one first
 	unmerged []error   // why some file could not be included
 	asLists  map[string]policy.ASList

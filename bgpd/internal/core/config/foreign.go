@@ -124,8 +124,8 @@ const staticRouteCaution = "it needs no reject or blackhole route; add any other
 
 // cautions are for their words whose value cannot be copied to our key as it is.
 var cautions = map[string]string{
-	"ip-route": staticRouteCaution,
-	"ipv6-route": staticRouteCaution,
+	"ip-route":             staticRouteCaution,
+	"ipv6-route":           staticRouteCaution,
 	"local-role":           `it says what the neighbour is to us, so the local role provider becomes "customer"`,
 	"reject-as-sets":       "it has the opposite sense",
 	"disable-addpath-rx":   "it has the opposite sense",
@@ -205,7 +205,7 @@ func foreignHint(word string, fits func(translation) bool) string {
 		return fmt.Sprintf("; dbgpd needs no %q: %s", word, why)
 	}
 	if what, ok := lacking[word]; ok {
-		return fmt.Sprintf("; there is no word for %q, since dbgpd has no %s", word, what)
+		return fmt.Sprintf("; %q has no equivalent, since dbgpd has no %s", word, what)
 	}
 	t, found := translate(word, fits)
 	if !found {

@@ -264,7 +264,7 @@ func checkConnection(t *table, n *Neighbor) {
 		t.failf("address", `a link-local address needs its interface: add interface = "eth0", or write "%s%%eth0"`, n.Address)
 	}
 	if !isLinkLocal(n.Address) && n.Interface != "" {
-		t.failf("interface", "is for link-local neighbours; source-address chooses our end for %s", n.Where())
+		t.failf("interface", "is for link-local neighbours; to choose our address toward %s, set source-address", n.Where())
 	}
 	if n.ExtendedNextHop && n.Address.Is4() {
 		t.failf("extended-next-hop", "needs a session over IPv6")
@@ -295,7 +295,7 @@ func checkRouting(t *table, n *Neighbor) {
 		t.failf("reflector-client", "is for iBGP, but %s is in %s", n.Where(), as)
 	}
 	if n.StrictRole && !n.Role {
-		t.failf("strict-role", "needs a relationship, and role left on")
+		t.failf("strict-role", "needs a relationship, and cannot go with role = false")
 	}
 	if err := n.Import.CheckImport(); err != nil {
 		t.failf("import", "%v", err)

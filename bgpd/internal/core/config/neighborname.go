@@ -33,7 +33,7 @@ func (c *Config) readName(t *table, n *Neighbor) {
 		return
 	}
 	if n.Dynamic() && !n.Unnumbered {
-		t.failf(key, "stands for one address, and a range has many; use description")
+		t.failf(key, "is for one neighbour, and a range has many; use description")
 	}
 	for _, other := range slices.Concat(c.Neighbors, c.DynamicNeighbors) {
 		if strings.EqualFold(other.Name, n.Name) {

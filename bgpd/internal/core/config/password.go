@@ -23,7 +23,7 @@ func readPassword(t *table, password *string) {
 	_, ownsFile := t.values[inFile]
 	switch {
 	case ownsInline && ownsFile:
-		t.failf(inFile, "cannot stand beside password; keep one of the two")
+		t.failf(inFile, "cannot be set together with password; keep one of the two")
 	case ownsFile, hasFile && !hasInline:
 		get(t, inFile, password, func(v any) (string, error) {
 			secret, err := fromFile(t, t.doc.loadPassword)(v)

@@ -74,7 +74,7 @@ func newRange(p netip.Prefix, exact bool, ge, le *int) (policy.PrefixRange, erro
 		most = *le
 	}
 	if least < p.Bits() || most < least || most > p.Addr().BitLen() {
-		return policy.PrefixRange{}, fmt.Errorf("%s has no prefixes of lengths %d to %d: both must lie from %d to %d, in order",
+		return policy.PrefixRange{}, fmt.Errorf("%s has no prefixes of lengths %d to %d: ge and le must be from %d to %d, and ge must not exceed le",
 			p, least, most, p.Bits(), p.Addr().BitLen())
 	}
 	return policy.PrefixRange{Prefix: p, Min: uint8(least), Max: uint8(most)}, nil

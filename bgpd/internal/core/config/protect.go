@@ -141,7 +141,7 @@ func (c *Config) readVerifier(t *table, p *Protect) {
 	getSourceAddresses(t, &p.Sources)
 	if get(t, "probe-table", &p.ProbeTable, asInt[uint32](1, math.MaxInt32)) && p.ProbeTable >= firstKernelTable && p.ProbeTable <= lastKernelTable ||
 		p.Verify == VerifyDNS && p.ProbeTable == c.FIB.Table {
-		t.failf("probe-table", "%d is in use; probes need a table of their own", p.ProbeTable)
+		t.failf("probe-table", "%d is one of the kernel's own tables or fib.table; probes need a table of their own", p.ProbeTable)
 	}
 
 	if getList(t, "command", &p.Command.Args, asString) && len(p.Command.Args) > 0 && strings.Contains(p.Command.Args[0], "/") {

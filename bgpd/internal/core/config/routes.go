@@ -69,7 +69,7 @@ func (c *Config) readRedistribute(root *table) {
 			t.failf("policy", "%v", err)
 		}
 		if r.Policy.UsesValidity() {
-			t.failf("policy", "%q matches on rpki, which redistribution cannot; do that in an export policy", r.Policy.Name())
+			t.failf("policy", "%q matches on rpki, which redistribution cannot do; match on it in an export policy", r.Policy.Name())
 		}
 		c.Redistribute = append(c.Redistribute, r)
 	}
@@ -99,7 +99,7 @@ func readBlackholes(t *table, n *Neighbor) {
 
 func checkBlackholes(t *table, n *Neighbor) {
 	if n.MaxBlackholes > 0 && n.Relationship != policy.Customer {
-		t.failf("blackhole", `needs relationship = "customer"; the other routers of our AS discard with no setting`)
+		t.failf("blackhole", `needs relationship = "customer"; iBGP neighbours need no setting for black holes`)
 	}
 }
 

@@ -12,7 +12,7 @@ import (
 type source struct {
 	name  string // as the user gave it, or joined to the name of the file that includes it
 	dir   string // absolute; relative paths start here
-	size int
+	size  int
 	lines map[string]int
 }
 

@@ -170,7 +170,7 @@ func asASN(v any) (attrs.ASN, error) {
 	case string:
 		return ParseASN(v)
 	case float64:
-		return 0, errors.New(`put an asdot number in quotes, as in "1.10": without them it equals 1.1`)
+		return 0, errors.New(`put an asdot number in quotes, as in "1.10": without them TOML reads 1.10 as 1.1`)
 	}
 	return 0, fmt.Errorf("must be an AS number, not %s", describe(v))
 }

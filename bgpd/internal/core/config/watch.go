@@ -34,7 +34,7 @@ func (c *Config) readWatches(root *table) {
 		prefixesOK := getSet(t, "prefixes", &w.Prefixes, asPrefix, netip.Prefix.Compare) || !t.has("prefixes")
 		asnsOK := getSet(t, "asns", &w.ASNs, asASN, cmp.Compare) || !t.has("asns")
 		if prefixesOK && asnsOK && len(w.Prefixes)+len(w.ASNs) == 0 {
-			t.failf("", "needs prefixes or asns: what to watch")
+			t.failf("", "needs prefixes or asns to watch")
 		}
 		c.Watches = append(c.Watches, w)
 	}

@@ -75,7 +75,7 @@ type NeighborAction struct {
 }
 
 // errStation answers a command that only a router can carry out.
-var errStation = errors.New("this is a BMP station, which has no sessions and sends nothing: do this on the router")
+var errStation = errors.New("this is a BMP station, which has no BGP sessions and announces nothing: do this on the router")
 
 func (a *server) actOnNeighbor(in NeighborAction) (NeighborAction, error) {
 	if a.daemon.Config().IsStation() {

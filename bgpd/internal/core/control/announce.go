@@ -57,7 +57,7 @@ func (a *server) announce(user string, in Announce) (out Announced, err error) {
 		return out, errStation
 	}
 	if in.Seconds < 0 || in.Seconds > longestAnnouncement.Seconds() {
-		return out, api.BadRequest("an announcement can be timed for up to 365 days")
+		return out, api.BadRequest("the duration of an announcement must be positive and at most 365 days")
 	}
 	out.Announcement = decisions.Announcement{Prefix: in.Prefix, Communities: in.Communities, To: in.To}
 	if in.Seconds > 0 {
@@ -74,7 +74,7 @@ func (a *server) announce(user string, in Announce) (out Announced, err error) {
 		}
 	}
 	if !slices.ContainsFunc(out.Neighbors, func(d Delivery) bool { return d.Sent }) {
-		out.Warnings = append(out.Warnings, "no neighbor is sent it now")
+		out.Warnings = append(out.Warnings, "it is not being sent to any neighbor")
 	}
 	return out, nil
 }
@@ -87,7 +87,7 @@ func (a *server) deliveryTo(n host.Neighbor, prefix netip.Prefix) Delivery {
 		}
 		switch decision, meant := t.Out.PreviewAnnouncement(prefix); {
 		case !meant:
-			d.Why = "it is a customer, or the traffic goes to it; name it with --to if you must"
+			d.Why = "it is on the path of this prefix's traffic, or is a customer and this is a black hole; name it with --to to send it anyway"
 		case decision.Reason != policy.Accepted:
 			d.Why = t.Export.Explain(decision)
 		default:

@@ -119,10 +119,10 @@ func (a *server) release(caller string, in Release) (out Released, err error) {
 		return record, effect.OfRelease(a.daemon, record, s), nil
 	})
 	if len(s.Elsewhere) > 0 {
-		out.Warnings = append(out.Warnings, "another router adopts what it holds, which may be part of an open incident there")
+		out.Warnings = append(out.Warnings, "other routers will trust the routes that they hold, which may be part of an open incident there")
 	}
 	if out.Released > decisions.MaxRoutes {
-		out.Warnings = append(out.Warnings, fmt.Sprintf("a release of more than %d routes stays on this router and cannot be undone", decisions.MaxRoutes))
+		out.Warnings = append(out.Warnings, fmt.Sprintf("a release of more than %d routes is not shared with other routers, and cannot be undone", decisions.MaxRoutes))
 	}
 	return out, err
 }
@@ -130,7 +130,7 @@ func (a *server) release(caller string, in Release) (out Released, err error) {
 func (a *server) selectionOf(in Release) (effect.Selection, error) {
 	d := a.daemon
 	if (in.Incident != 0) == (in.Prefix.IsValid() || in.Neighbor.IsValid()) {
-		return effect.Selection{}, api.BadRequest("name an incident, or else a prefix, a neighbor or both")
+		return effect.Selection{}, api.BadRequest("name an incident, or choose the routes by a prefix, a neighbor or both")
 	}
 	var from host.NeighborID
 	if in.Neighbor.IsValid() {
@@ -249,7 +249,7 @@ func (a *server) deny(caller string, in Deny) (Denied, error) {
 func (a *server) denialsOf(in Deny) ([]decisions.Denial, error) {
 	switch {
 	case in.Incident != 0 && (in.Denial != decisions.Denial{} || in.Lift):
-		return nil, api.BadRequest("an incident takes no prefix, origin or link, and cannot be lifted")
+		return nil, api.BadRequest("give an incident alone, with no prefix, origin or link; to lift its denials, name the origin or link")
 	case in.Incident != 0:
 		return a.daemon.Incidents().DenialsOf(in.Incident)
 	case (in.Origin != 0) == in.IsLink():

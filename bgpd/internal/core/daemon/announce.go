@@ -30,7 +30,7 @@ func (o *Operator) Announce(user string, route decisions.Announcement) (number u
 			return 0, nil, err
 		}
 		if n.Config.Internal {
-			return 0, nil, fmt.Errorf("%s is in our own AS, where the announcement would hide the route that delivers the traffic", address)
+			return 0, nil, fmt.Errorf("cannot announce to %s: it is in our own AS, and would lose the route that delivers the traffic", address)
 		}
 		route.To[i] = n.Address
 	}

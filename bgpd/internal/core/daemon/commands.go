@@ -103,7 +103,7 @@ func (o *Operator) Refresh(address netip.Addr) error {
 
 func checkMessage(message string) error {
 	if len(message) > session.MaxShutdownMessage {
-		return fmt.Errorf("the message has %d bytes, and BGP carries at most %d", len(message), session.MaxShutdownMessage)
+		return fmt.Errorf("the message has %d bytes, and a shutdown message can have at most %d", len(message), session.MaxShutdownMessage)
 	}
 	return nil
 }

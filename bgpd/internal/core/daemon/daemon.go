@@ -65,7 +65,7 @@ type Daemon struct {
 	sharing   sharing
 	reloader  reloader
 	announcer announcer
-	operator Operator
+	operator  Operator
 	inspector Inspector
 
 	interfaceChanges atomic.Uint64 // counts them, before the sessions follow them

@@ -42,7 +42,7 @@ func (o *Operator) DecideLocally(user string, draft func() (decisions.LocalDecis
 // saveLostTrust follows an undo that took trust away, which only the trust file holds.
 func (o *Operator) saveLostTrust() {
 	if err := o.d.trust.save(context.Background(), 0); err != nil {
-		o.d.log.WithError(err).Error("trust was not saved, so a crash would bring back what the undo took away")
+		o.d.log.WithError(err).Error("trust was not saved, so after a crash the routes of the undone decision would be trusted again")
 	}
 }
 

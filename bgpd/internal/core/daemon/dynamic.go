@@ -164,7 +164,7 @@ func (m *dynamicNeighbors) makeRoom(entry *config.Neighbor) error {
 	}
 	idle := m.idle(made, openingTime)
 	if len(idle) == 0 {
-		return fmt.Errorf("%s already has as many neighbors as it may: %d", entry.Where(), entry.MaxNeighbors)
+		return fmt.Errorf("%s already has as many neighbors as it may (%d)", entry.Where(), entry.MaxNeighbors)
 	}
 	return m.remove(idle[:1])
 }

@@ -45,7 +45,7 @@ func (s *savedNeighbors) update(d *Daemon) {
 		return
 	}
 	if err := d.state.Save(dynamicFile, func(w io.Writer) error { return json.NewEncoder(w).Encode(addresses) }); err != nil {
-		d.log.WithError(err).Warn("a restart may not wait for the dynamic neighbors")
+		d.log.WithError(err).Warn("cannot save the list of dynamic neighbors, so a restart may not wait for their routes")
 		return
 	}
 	s.addresses = addresses

@@ -12,9 +12,9 @@ import (
 
 // featureHost is the daemon as a host.Router.
 type featureHost struct {
-*Daemon
-*Operator
-*Inspector
+	*Daemon
+	*Operator
+	*Inspector
 }
 
 // makeFeatures is called before there is a RIB.

@@ -166,7 +166,7 @@ func (n *neighbor) takePaths(updates []attrs.Update) error {
 	before := n.in.PathsLeftOut()
 	err := n.in.PathUpdates(updates)
 	if count := n.in.PathsLeftOut(); count > before {
-		n.log.WithField("count", count).WithField("limit", rib.MaxPathsReceived).Warn("left out paths to a prefix that has too many")
+		n.log.WithField("count", count).WithField("limit", rib.MaxPathsReceived).Warn("ignored some ADD-PATH paths: the neighbor has sent too many for one prefix")
 	}
 	return err
 }
@@ -293,4 +293,3 @@ func (d *Daemon) find(address netip.Addr) (*neighbor, error) {
 	}
 	return found, nil
 }
-

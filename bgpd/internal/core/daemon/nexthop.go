@@ -25,7 +25,7 @@ type link struct {
 func (n *neighbor) readLink(s *session.Session) link {
 	interfaces, err := hostnet.Read()
 	if err != nil {
-		n.log.WithError(err).Warn("our only next hop is the session's own address")
+		n.log.WithError(err).Warn("cannot read the interfaces, so only the session's own address is offered as a next hop")
 	}
 	return findLink(interfaces, n.d.Config(), s, link{})
 }
@@ -49,7 +49,7 @@ func (d *Daemon) followInterfaces() error {
 	})
 	interfaces, err := hostnet.Read()
 	if err != nil {
-		d.log.WithError(err).Warn("cannot follow our addresses; trying again")
+		d.log.WithError(err).Warn("cannot read the addresses of our interfaces; trying again")
 		return err
 	}
 	d.Do(func(*rib.RIB) { d.followSubnets(interfaces) })

@@ -122,7 +122,7 @@ func checkReloadable(old, cfg *config.Config) error {
 	case cfg.HTTP.Listen != old.HTTP.Listen:
 		key = "http.listen"
 	case cfg.IsStation() != old.IsStation():
-		key = "whether there is a [bmp-in]"
+		key = "the presence of [bmp-in]"
 	default:
 		return nil
 	}

@@ -38,7 +38,7 @@ func detectRestart(d *Daemon) (restarting bool, err error) {
 // since a router with a full disk must still route.
 func prepareForCrash(d *Daemon) {
 	if err := markRestart(d, !d.Config().FIB.Enabled); err != nil {
-		d.log.WithError(err).Warn("a restart may not be graceful")
+		d.log.WithError(err).Warn("cannot write to the state directory, so the next restart may not be graceful")
 	}
 }
 

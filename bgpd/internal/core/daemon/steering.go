@@ -18,7 +18,7 @@ const steeringPerSecond = 1024
 
 // steeringEvents turns the RIB's changes of detour into events. It is used inside Do.
 type steeringEvents struct {
-	d *Daemon
+	d        *Daemon
 	second   time.Time // when the one that is being counted began
 	reported int
 	// omitted counts the changes beyond the limit, until summary reports them.

@@ -68,13 +68,13 @@ func (x Denial) compare(y Denial) int {
 func (x Denial) check() error {
 	switch {
 	case x.IsLink() && (x.Link[0] == 0 || x.Link[1] == 0 || x.Link[0] == x.Link[1]):
-		return errors.New("a link is two different AS numbers")
+		return errors.New("a link needs two different AS numbers")
 	case !x.Prefix.IsValid():
 		return errors.New("a denial needs a prefix")
 	case x.Prefix != x.Prefix.Masked():
 		return fmt.Errorf("%s has host bits set: did you mean %s?", x.Prefix, x.Prefix.Masked())
 	case x.IsLink() == (x.Origin != 0):
-		return fmt.Errorf("the denial of %s needs an origin or else a link", x.Prefix)
+		return fmt.Errorf("the denial of %s needs either an origin or a link", x.Prefix)
 	}
 	return nil
 }

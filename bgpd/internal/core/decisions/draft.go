@@ -66,7 +66,7 @@ func (l *Ledger) DraftUndo(number uint32, router netip.Addr, by Author) (*Record
 	case l.undoneBy[target.ID] != nil:
 		return nil, fmt.Errorf("decision %d was already undone by %s", target.Number, l.undoneBy[target.ID].Author)
 	case target.Undoes != 0:
-		return nil, fmt.Errorf("decision %d is itself an undo: make the decision again instead", target.Number)
+		return nil, fmt.Errorf("decision %d is itself an undo: repeat the original command instead", target.Number)
 	case target.Final || target.Unlisted > MaxRoutes:
 		return nil, fmt.Errorf("decision %d is too old or too large to be undone: use deny or allow instead", target.Number)
 	}
@@ -79,7 +79,7 @@ func (l *Ledger) DraftUndo(number uint32, router netip.Addr, by Author) (*Record
 		}
 	}
 	if len(target.Denials) > 0 && len(undo.Denials) == 0 {
-		return nil, fmt.Errorf("decision %d has been overruled: %s", target.Number, l.lastWord[target.Denials[0]].Reference())
+		return nil, fmt.Errorf("decision %d has been overruled by a later one: %s", target.Number, l.lastWord[target.Denials[0]].Reference())
 	}
 	return undo, nil
 }

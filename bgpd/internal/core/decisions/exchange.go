@@ -66,7 +66,7 @@ func (e *Exchange) Receive(body []byte, now time.Time) (news bool, err error) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if e.weight+r.weight() > maxLedgerWeight {
-		return false, errors.New("more are waiting to be stored than a router can have")
+		return false, errors.New("too many decisions from this neighbor are waiting to be stored")
 	}
 	r.source = e.id
 	e.received, e.weight = append(e.received, r), e.weight+r.weight()

@@ -136,7 +136,7 @@ func (s *Local) Undoing(number uint32) (undo LocalDecision, err error) {
 	}
 	target := all[i]
 	if target.Undoes != 0 {
-		return undo, fmt.Errorf("decision %d is itself an undo: make the decision again instead", number)
+		return undo, fmt.Errorf("decision %d is itself an undo: repeat the original command instead", number)
 	}
 	// Later decisions are no obstacle once they have been undone.
 	undone := map[uint32]bool{}

@@ -83,7 +83,7 @@ func Open(dir *state.Dir, router netip.Addr, log logrus.FieldLogger) (*Store, er
 	s.disabled.Store(&current.Disabled)
 	if !inStep {
 		if err := s.save(s.Ledger(), current.Disabled); err != nil {
-			log.WithError(err).Warn("some of the operator's decisions are in only one file")
+			log.WithError(err).Warn("cannot bring the decisions file and its copy in step")
 		}
 	}
 	return s, nil
@@ -122,7 +122,7 @@ func (s *Store) save(ledger *Ledger, disabled map[netip.Addr]string) error {
 		return err
 	}
 	if err := state.SaveJSON(s.dir, copyFile, next); err != nil {
-		s.log.WithError(err).Warn("the operator's decisions are in only one file")
+		s.log.WithError(err).Warn("the decisions were saved, but their spare copy was not")
 		return nil
 	}
 	_ = s.dir.Remove(linksFile) // if it stays, Open ignores it

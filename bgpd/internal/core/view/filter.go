@@ -103,9 +103,9 @@ func (f *Filter) set(name, value string) (err error) {
 	case "advertised":
 		f.Advertised, err = ParseNeighbor(value)
 	case "origin":
-		f.Origin, err = parseASN(value)
+		f.Origin, err = config.ParseASN(value)
 	case "as":
-		f.AS, err = parseASN(value)
+		f.AS, err = config.ParseASN(value)
 	case "community":
 		f.community, err = parseCommunity(value)
 	case "state":
@@ -120,15 +120,6 @@ func (f *Filter) set(name, value string) (err error) {
 		err = errors.New("no such filter")
 	}
 	return err
-}
-
-// parseASN refuses 0, which would stand for no filter.
-func parseASN(s string) (attrs.ASN, error) {
-	asn, err := config.ParseASN(s)
-	if err == nil && asn == 0 {
-		err = errors.New("AS 0 is on no path")
-	}
-	return asn, err
 }
 
 func parseCommunity(s string) (func(*attrs.Attributes) bool, error) {
