@@ -170,6 +170,16 @@ bmp-in = {listen = %q, routers = "127.0.1.1"}
 			t.Errorf("the page says %q", text)
 		}
 	}
+
+	// More than the page fetches at once. The denied one is then out of its sight, and may be counted.
+	for i := range 110 {
+		_, err = router.Write(peer.Announce(fmt.Sprint("64501 ", 70000+i), fmt.Sprintf("192.0.2.%d/32", i)))
+		must(t, err)
+	}
+	s.waitIncident("critical", "open", "AS70109")
+	if title := regexp.MustCompile(`<title>.*</title>`).FindString(s.browse("http://"+s.web, "1280,900", "--dump-dom")); !strings.Contains(title, "(11") {
+		t.Errorf("with 111 urgent incidents: %s", title)
+	}
 }
 
 // TestScreenshots makes docs/images/web.png, and pictures for a person to check.

@@ -88,7 +88,8 @@ const refresh = newestOnly(async (outdated) => {
     if (outdated()) return;
 
     setClock(summary.time);
-    const count = pressing.length;
+    // The list is only the first page, so the count starts from the summary's.
+    const count = Math.max(pressing.length, summary.incidents.critical + summary.incidents.high - (candidates.length - pressing.length));
     document.title = `${count > 0 ? `(${number(count)}) ` : ""}dbgpd · AS${summary.asn}`;
     for (const id of ["router", "banners", "tiles"]) fill(byId(id), render[id](summary, count));
     fill(byId("holds"), holds(summary));
