@@ -10,7 +10,7 @@ import (
 )
 
 func TestExportedGoAPIIsKept(t *testing.T) {
-	tree, apidiff := releasedTree(t), lab.NeedProgram(t, "apidiff")
+	tree, apidiff := lab.ReleasedTree(t), lab.NeedProgram(t, "apidiff")
 	lab.Binary(t) // so that a change to the source makes "go test" run this again
 	packages := strings.Fields(run(t, tree, "go", "list", "./attrs/...", "./policy/...", "./rib/...", "./fib/..."))
 	if len(packages) < 4 {

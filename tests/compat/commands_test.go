@@ -65,7 +65,7 @@ func TestCommandsAndFlagsAreKept(t *testing.T) {
 
 func TestReleasedConfigsLoad(t *testing.T) {
 	configs := 0
-	err := filepath.WalkDir(filepath.Join(releasedTree(t), "deploy"), func(path string, _ fs.DirEntry, err error) error {
+	err := filepath.WalkDir(filepath.Join(lab.ReleasedTree(t), "deploy"), func(path string, _ fs.DirEntry, err error) error {
 		if filepath.Ext(path) == ".toml" {
 			configs++
 			run(t, ".", lab.Binary(t), "check", "--config", path)

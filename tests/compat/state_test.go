@@ -46,7 +46,7 @@ func must(t *testing.T, err error) {
 
 func TestStateOfTheReleaseOpensWhole(t *testing.T) {
 	current := lab.Binary(t)
-	signed := filepath.Join(releasedTree(t), "tests/restarts/testdata/v1")
+	signed := filepath.Join(lab.ReleasedTree(t), "tests/restarts/testdata/v1")
 	port := lab.Loopback(t).ReservePort()
 	config := func(warmUp string) string {
 		return fmt.Sprintf(sections, warmUp, port, filepath.Join(signed, "as64520.pub"))

@@ -107,6 +107,34 @@ func TestPackage(t *testing.T) {
 	checkRemoval(t, c, bird)
 }
 
+// TestUpgradeFromTheRelease starts from the package that the release's own script builds.
+func TestUpgradeFromTheRelease(t *testing.T) {
+	t.Parallel()
+	c := startDebian(t)
+	const released = "1.0.0"
+	dir := t.TempDir()
+	must(t)(try([]string{"VERSION=" + released, "DIST=" + dir}, filepath.Join(lab.ReleasedTree(t), "deploy/build"), runtime.GOARCH))
+	run(t, "docker", "cp", filepath.Join(dir, "dbgpd_"+released+"_"+runtime.GOARCH+".deb"), c.name+":/released.deb")
+	c.run("dpkg", "--install", "/released.deb")
+	bird := c.connectBIRD()
+	c.addToConfig(birdNeighbor)
+	c.run("systemctl", "enable", "--now", "dbgpd")
+	c.waitRoutes(bird)
+	expect(t, c.run("dbgpd", "--version"), "dbgpd "+released)
+
+	// The listing would show a new owner, mode or time, and a dbgpd.toml.dpkg-dist.
+	etc := func() string { return c.run("ls", "-lA", "--full-time", "/etc/dbgp") + "\n" + c.run("cat", config) }
+	before := etc()
+	checkUpgrade(t, c, bird)
+	expect(t, c.run("dbgpd", "--version"), "dbgpd "+version)
+	if after := etc(); after != before {
+		t.Errorf("the upgrade changes the config from:\n%s\nto:\n%s", before, after)
+	}
+	if state := c.unit("UnitFileState"); state != "enabled" {
+		t.Errorf("after the upgrade, the unit is %s", state)
+	}
+}
+
 func checkUpgrade(t *testing.T, c container, bird *lab.BIRD) {
 	c.run("dbgpd", "deny", "192.0.2.0/24", "--origin", "64666")
 	pid := c.unit("MainPID")
