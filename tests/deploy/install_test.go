@@ -34,7 +34,7 @@ func TestInstallFromClone(t *testing.T) {
 	clone, bin := t.TempDir(), t.TempDir()
 	run(t, "git", "clone", "--quiet", "file://"+root, clone)
 	// With the flags of deploy/build, the two share what they compile.
-	must(t)(try([]string{"GOBIN=" + bin, "CGO_ENABLED=0", "GOFLAGS=-trimpath"}, "go", "-C", clone, "install", "./bgpd/cmd/dbgpd"))
+	must(t)(try([]string{"GOBIN=" + bin, "CGO_ENABLED=0"}, "go", "-C", clone, "install", "-trimpath", "./bgpd/cmd/dbgpd"))
 	run(t, "rm", "-r", clone)
 	checkDemo(t, run(t, "env", "--ignore-environment", "--chdir", bin, "./dbgpd", "demo", "--json"))
 }

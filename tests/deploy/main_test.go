@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -74,7 +75,11 @@ var builds = map[string]func() (string, error){"amd64": buildOnce("amd64"), "arm
 
 func buildOnce(arch string) func() (string, error) {
 	return sync.OnceValues(func() (string, error) {
-		return try([]string{"VERSION=" + version, "DIST=" + dist}, filepath.Join(root, "deploy/build"), arch)
+		env := []string{"VERSION=" + version, "DIST=" + dist}
+		if arch != runtime.GOARCH {
+			env = append(env, "GCFLAGS=all=-N -l -dwarf=false") // it never runs here, so optimising it would only take time
+		}
+		return try(env, filepath.Join(root, "deploy/build"), arch)
 	})
 }
 
@@ -90,10 +95,7 @@ func built(t *testing.T, arch string) (deb, dir string) {
 
 // compile fills Go's cache before the scripts run, or each would compile the same packages at once.
 var compile = sync.OnceValues(func() (string, error) {
-	// "go test" reuses a result until a file that the test looked at changes.
-	for _, dir := range []string{"attrs", "policy", "rib", "fib", "bgpd", "deploy", "docs"} {
-		_ = filepath.WalkDir(filepath.Join(root, dir), func(string, os.DirEntry, error) error { return nil })
-	}
+	lab.WatchSource(root, "deploy", "docs")
 	return try([]string{"CGO_ENABLED=0"}, "go", "-C", root, "build", "-trimpath", "./bgpd/internal/cli")
 })
 
