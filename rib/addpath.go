@@ -62,11 +62,6 @@ func (n *Neighbor) announcePath(set attrs.Set, prefix netip.Prefix, pathID uint3
 		return nil
 	}
 	importer := slot.Import(set)
-	n.p.announce(importer, prefix, id)
-	importer.Close()
-	if err := n.checkLimits(attrs.FamilyOf(prefix)); err != nil {
-		n.p.withdraw(slot, prefix)
-		return err
-	}
-	return nil
+	defer importer.Close()
+	return n.announceOne(importer, prefix, id)
 }

@@ -161,9 +161,9 @@ func (n *node) restart(meanwhile func()) {
 		}
 	}
 	before := n.RIB
-	var saved []Saved
+	var saved []*Saved
 	before.Save(new(SaveCursor), 1000, func(s *Saved) {
-		saved = append(saved, *s)
+		saved = append(saved, new(*s))
 		s.Trusted, s.Waiting = nil, nil // or they would be reused
 	})
 	for _, e := range wasUp {
@@ -174,9 +174,7 @@ func (n *node) restart(meanwhile func()) {
 	for prefix, origin := range n.denied {
 		n.Deny(prefix, origin)
 	}
-	for i := range saved {
-		n.Restore(&saved[i])
-	}
+	n.RestoreAll(slices.Values(saved))
 	for _, e := range wasUp {
 		e.setUp(true)
 	}

@@ -147,11 +147,19 @@ func (n *Neighbor) TooLarge() uint64 { return n.tooLarge }
 func (n *Neighbor) announce(importer *adjin.Importer, prefixes []netip.Prefix, hint func(int) store.Hint) error {
 	defer importer.Close()
 	for i, prefix := range prefixes {
-		n.lastWasFast = n.p.announce(importer, prefix, n.p.findOrAdd(prefix, hint(i)))
-		if err := n.checkLimits(attrs.FamilyOf(prefix)); err != nil {
-			n.p.withdraw(n.in, prefix)
+		if err := n.announceOne(importer, prefix, n.p.findOrAdd(prefix, hint(i))); err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+// announceOne takes in a route, unless that passes a limit.
+func (n *Neighbor) announceOne(importer *adjin.Importer, prefix netip.Prefix, id store.PrefixID) error {
+	n.lastWasFast = n.p.announce(importer, prefix, id)
+	if err := n.checkLimits(attrs.FamilyOf(prefix)); err != nil {
+		n.p.withdraw(importer.From(), prefix)
+		return err
 	}
 	return nil
 }

@@ -1,7 +1,7 @@
 package rib
 
 import (
-	"slices"
+	"iter"
 
 	"dbgp/rib/internal/store"
 )
@@ -31,32 +31,50 @@ func (r *RIB) Save(c *SaveCursor, limit int, visit func(*Saved)) (more bool) {
 // Restore brings back one prefix, before any session is up. Its trusted paths
 // become remembered ones, and its waiting paths resume their age when they are
 // announced again within the hour. Any trusted path rules out warm-up.
-func (r *RIB) Restore(s *Saved) { r.restore(s, store.Hint{}) }
-
-// RestoreAll is Restore for many prefixes, and is much quicker than each alone.
-func (r *RIB) RestoreAll(all []Saved) {
-	ahead := &r.p.prefetch
-	for window := range slices.Chunk(all, store.Window) {
-		ahead.Reset()
-		for i := range window {
-			ahead.Add(window[i].Prefix, false)
-		}
-		ahead.Find(r.p.prefixes)
-		for i := range window {
-			r.restore(&window[i], ahead.Next())
-		}
-	}
-}
-
-func (r *RIB) restore(s *Saved, hint store.Hint) {
+func (r *RIB) Restore(s *Saved) {
 	if r.config.Mode == Off {
 		return
 	}
 	r.p.quarantine.RestoreAges(s)
-	if len(s.Trusted) > 0 {
-		id := r.p.findOrAdd(s.Prefix, hint)
-		if decided := r.p.quarantine.RestoreTrust(id, s); !decided {
-			r.p.decide(id)
+	if len(s.Trusted) == 0 {
+		return
+	}
+	paths := r.p.in.RestorePaths()
+	defer paths.Close()
+	id := r.p.findOrAdd(s.Prefix, store.Hint{})
+	if decided := r.p.quarantine.RestoreTrust(id, s, &paths); !decided {
+		r.p.decide(id)
+	}
+}
+
+// RestoreAll is Restore for a whole table, and is much quicker than each prefix alone.
+func (r *RIB) RestoreAll(all iter.Seq[*Saved]) {
+	if r.config.Mode == Off {
+		return
+	}
+	p, paths := &r.p, r.p.in.RestorePaths()
+	defer paths.Close()
+	var undecided store.Bitmap
+	for s := range all {
+		p.quarantine.RestoreAges(s)
+		if len(s.Trusted) == 0 {
+			continue
 		}
+		id := p.prefixes.AddUnindexed(s.Prefix)
+		p.quarantine.AddPrefix(id)
+		if decided := p.quarantine.RestoreTrust(id, s, &paths); !decided {
+			undecided.Add(id)
+		}
+	}
+	var repeated []*Saved
+	p.prefixes.IndexAll(func(id store.PrefixID) {
+		repeated = append(repeated, new(Saved))
+		p.quarantine.Save(id, repeated[len(repeated)-1])
+		p.quarantine.ForgetTrust(id)
+		undecided.Remove(id)
+	})
+	p.Revisit(&undecided)
+	for _, s := range repeated {
+		r.Restore(s)
 	}
 }

@@ -72,6 +72,7 @@ func PathLen(p attrs.Path) uint16 { return uint16(min(p.Len(), math.MaxUint16)) 
 type attributeSets struct {
 	store.Slab[SetID, Set]
 	byHash   store.HashTable[SetID]
+	unhashed store.Column[SetID, bool] // see RestoredPaths
 	received store.Column[SetID, attrs.Set]
 }
 
@@ -125,8 +126,12 @@ func (t *Table) Release(id SetID) {
 	if s.references > 0 {
 		return
 	}
-	received, n := t.Received(id), t.neighbors[s.Neighbor]
-	t.sets.byHash.Remove(t.hashOf(received, s.Neighbor), id)
+	if t.sets.unhashed.Get(id) {
+		*t.sets.unhashed.At(id) = false
+	} else {
+		t.sets.byHash.Remove(t.hashOf(t.Received(id), s.Neighbor), id)
+	}
+	n := t.neighbors[s.Neighbor]
 	n.bytes -= t.chargeFor(id)
 	t.Assign(&s.pathOnly, 0)
 	if s.flags&setEdited != 0 {
@@ -152,9 +157,6 @@ func (t *Table) PathOnly(id SetID) SetID {
 	}
 	return s.pathOnly
 }
-
-// RestoredPath returns a reference to a set that holds a path from before a restart.
-func (t *Table) RestoredPath(path attrs.Path) SetID { return t.internPath(path, t.Restored.id) }
 
 func (t *Table) internPath(path attrs.Path, from NeighborID) SetID {
 	a := attrs.Attributes{Path: path}
@@ -200,9 +202,15 @@ func (t *Table) intern(want Set, received attrs.Set, a *attrs.Attributes, ourNex
 		}
 	}
 
-	id, s := t.sets.Alloc()
-	*s = want
+	id := t.addSet(&want, received, a, ourNextHop)
 	t.sets.byHash.Add(hash, id)
+	return id
+}
+
+// addSet is intern for a set that is not there.
+func (t *Table) addSet(want *Set, received attrs.Set, a *attrs.Attributes, ourNextHop bool) SetID {
+	id, s := t.sets.Alloc()
+	*s = *want
 	s.references, s.MED, s.Origin, s.PathLen, s.OriginAS = 1, a.MED.Value, a.Origin, PathLen(a.Path), t.OriginOf(a.Path)
 	n := t.neighbors[want.Neighbor]
 	n.sets++

@@ -14,8 +14,7 @@ type memory struct {
 	links   *links
 	revisit *store.Bitmap
 
-	first        store.Column[store.PrefixID, adjin.FormerID] // the newest
-	lastRestored store.PrefixID
+	first store.Column[store.PrefixID, adjin.FormerID] // the newest
 	memoryLimit
 }
 

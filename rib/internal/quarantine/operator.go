@@ -48,9 +48,9 @@ func (q *Quarantine) Release(id store.PrefixID, s Suspect) bool {
 
 // Remember trusts a path as one that left some time ago. The caller calls Decide.
 func (q *Quarantine) Remember(id store.PrefixID, t SavedPath) {
-	set := q.in.RestoredPath(t.Path)
-	q.memory.add(id, set, q.ago(t.Gone))
-	q.in.Release(set)
+	paths := q.in.RestorePaths()
+	defer paths.Close()
+	q.memory.add(id, paths.Set(t.Path, 0), q.ago(t.Gone))
 }
 
 // Distrust takes the trust from a prefix's paths that match, present or

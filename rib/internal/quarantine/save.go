@@ -19,12 +19,19 @@ type Saved struct {
 	// Reference is the reference path, if HasReference.
 	Reference    attrs.Path
 	HasReference bool
+	// ReferenceNumber is that of Reference.
+	ReferenceNumber PathNumber
 }
+
+// A PathNumber stands for the same path throughout one RestoreAll, which then need
+// not search for the path. Numbers count from 1. 0 is none.
+type PathNumber uint32
 
 // SavedPath is a trusted path. Gone is how long ago it left: 0 if it is present.
 type SavedPath struct {
-	Path attrs.Path
-	Gone time.Duration
+	Path   attrs.Path
+	Gone   time.Duration
+	Number PathNumber
 }
 
 // SavedAge is how long a suspicious route or a DAS path has waited.
@@ -59,7 +66,7 @@ func (q *Quarantine) Save(id store.PrefixID, s *Saved) {
 		}
 	}
 	for r := range q.memory.of(id) {
-		s.Trusted = append(s.Trusted, SavedPath{q.in.Path(r.Path()), now.Sub(r.Left())})
+		s.Trusted = append(s.Trusted, SavedPath{Path: q.in.Path(r.Path()), Gone: now.Sub(r.Left())})
 	}
 	if reference := q.states.prefix(id).reference; reference != 0 && len(s.Trusted) > 0 {
 		s.Reference, s.HasReference = q.in.Path(reference), true
@@ -76,23 +83,19 @@ func (q *Quarantine) RestoreAges(s *Saved) {
 
 // RestoreTrust brings back a prefix's trusted paths as remembered ones, which
 // rules out warm-up. Unless there is nothing to decide, the caller then calls Decide.
-func (q *Quarantine) RestoreTrust(id store.PrefixID, s *Saved) (decided bool) {
-	for _, t := range s.Trusted {
-		if !q.in.Denials.Match(s.Prefix, t.Path) {
-			set := q.memory.restoredPath(t.Path)
-			q.memory.add(id, set, q.ago(t.Gone))
-			q.in.Release(set)
+func (q *Quarantine) RestoreTrust(id store.PrefixID, s *Saved, paths *adjin.RestoredPaths) (decided bool) {
+	for i := range s.Trusted {
+		if t := &s.Trusted[i]; !q.in.Denials.Match(s.Prefix, t.Path) {
+			q.memory.add(id, paths.Set(t.Path, uint32(t.Number)), q.ago(t.Gone))
 		}
 	}
 	if !q.memory.has(id) {
 		return false
 	}
-	q.warmUp.ends, q.memory.lastRestored = q.clock.Now(), id
+	q.warmUp.ends = q.clock.Now()
 	state := q.states.prefix(id)
 	if s.HasReference && !q.in.Denials.Match(s.Prefix, s.Reference) {
-		set := q.memory.restoredPath(s.Reference)
-		q.in.Assign(&state.reference, set)
-		q.in.Release(set)
+		q.in.Assign(&state.reference, paths.Set(s.Reference, uint32(s.ReferenceNumber)))
 	}
 	if q.in.HasRoutes(id) || q.inDoubt.Len() > 0 || state.is(inOwnSpace) {
 		return false
@@ -102,16 +105,10 @@ func (q *Quarantine) RestoreTrust(id store.PrefixID, s *Saved) (decided bool) {
 	return true
 }
 
-// restoredPath returns a reference to a set that holds a path. Prefixes that are
-// saved in a row mostly have the same paths, so those of the last are tried first.
-func (m *memory) restoredPath(path attrs.Path) (set adjin.SetID) {
-	for r := range m.all(m.lastRestored) {
-		if m.in.Path(r.Path()) == path && m.in.Source(r.Path()) == m.in.Restored {
-			m.in.Assign(&set, r.Path())
-			return set
-		}
-	}
-	return m.in.RestoredPath(path)
+// ForgetTrust undoes RestoreTrust for a prefix that has no routes.
+func (q *Quarantine) ForgetTrust(id store.PrefixID) {
+	q.memory.forgetPaths(id, func(adjin.SetID) bool { return true })
+	q.deadlines.Update(id)
 }
 
 func (i *inputs) ago(d time.Duration) store.Stamp {

@@ -90,6 +90,17 @@ func common(x, y *Bitmap) iter.Seq2[uint32, uint64] {
 	}
 }
 
+// All yields the members in order.
+func (b *Bitmap) All(yield func(PrefixID) bool) {
+	for w, members := range common(b, b) {
+		for ; members != 0; members &= members - 1 {
+			if !yield(PrefixID(w*64) + PrefixID(bits.TrailingZeros64(members))) {
+				return
+			}
+		}
+	}
+}
+
 // Next returns the first member at or after from, or 0.
 func (b *Bitmap) Next(from PrefixID) PrefixID {
 	if b.count == 0 {

@@ -12,10 +12,11 @@ type PrefixID uint32
 
 // Prefixes numbers the prefixes of a table, and keeps them in order.
 type Prefixes struct {
-	rows     Slab[PrefixID, row]
-	reserved uintptr // of row.fields
-	index    index
-	byFamily [attrs.NumFamilies]Bitmap
+	rows      Slab[PrefixID, row]
+	reserved  uintptr // of row.fields
+	index     index
+	byFamily  [attrs.NumFamilies]Bitmap
+	unindexed Bitmap
 
 	defaults [attrs.NumFamilies]PrefixID
 	shortest [attrs.NumFamilies]int
@@ -107,17 +108,27 @@ func (t *Prefixes) FindOrAdd(p netip.Prefix, hint Hint) (id PrefixID, added bool
 	if id != 0 {
 		return id, false
 	}
+	id = t.addRow(p, k)
+	t.enter(at, k, id)
+	return id, true
+}
+
+func (t *Prefixes) addRow(p netip.Prefix, k key) PrefixID {
 	id, r := t.rows.Alloc()
 	r.key = k
 	if k.isLong() {
 		t.index.long[id] = p
 	}
+	return id
+}
+
+// enter puts a row where it can be found.
+func (t *Prefixes) enter(at position, k key, id PrefixID) {
 	t.index.insert(at, k, id)
 	t.byFamily[k.family()].Add(id)
-	if p.Bits() == 0 {
+	if k.bits() == 0 {
 		t.defaults[k.family()] = id
 	}
-	return id, true
 }
 
 // Remove takes a prefix out.
@@ -125,11 +136,15 @@ func (t *Prefixes) Remove(id PrefixID) {
 	at, _ := t.index.seek(t.Prefix(id))
 	t.index.delete(at)
 	t.byFamily[t.Family(id)].Remove(id)
-	if t.rows.At(id).key.isLong() {
-		delete(t.index.long, id)
-	}
 	if t.IsDefault(id) {
 		t.defaults[t.Family(id)] = 0
+	}
+	t.freeRow(id)
+}
+
+func (t *Prefixes) freeRow(id PrefixID) {
+	if t.rows.At(id).key.isLong() {
+		delete(t.index.long, id)
 	}
 	t.rows.Free(id)
 	t.rows.At(id).key = noKey

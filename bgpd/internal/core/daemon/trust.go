@@ -79,10 +79,10 @@ func (k *trustKeeper) load() error {
 		k.extendsMemory = true
 		d.configureRIB(cfg)
 		_, err = d.state.Load(state.Trust, func(in io.Reader, _ int) error {
-			return state.ReadTrustInBatches(in, func(batch []rib.Saved) {
-				r.RestoreAll(batch)
-				record.Restored += len(batch)
-			})
+			decoder := state.NewTrustDecoder(in)
+			r.RestoreAll(decoder.AllAhead)
+			record.Restored = decoder.Records()
+			return decoder.Err()
 		})
 		k.restored = r.Stats().Remembered > 0
 		// Releases alone would cancel the warm-up that the other routes need.

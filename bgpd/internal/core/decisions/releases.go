@@ -16,11 +16,13 @@ func (s *Store) LoadReleases() ([]rib.Suspect, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	_, err := s.dir.Load(state.Released, func(in io.Reader, _ int) error {
-		return state.ReadTrust(in, func(saved *rib.Saved) {
+		decoder := state.NewTrustDecoder(in)
+		for saved := range decoder.All {
 			for _, t := range saved.Trusted {
 				s.released = append(s.released, rib.Suspect{Prefix: saved.Prefix, Path: t.Path})
 			}
-		})
+		}
+		return decoder.Err()
 	})
 	return slices.Clone(s.released), err
 }

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 	"testing"
+	"testing/iotest"
 	"time"
 
 	"dbgp/attrs"
@@ -49,17 +50,20 @@ func encode(records []rib.Saved) (b []byte) {
 }
 
 func decode(b []byte) (records []rib.Saved, err error) {
-	err = ReadTrust(bytes.NewReader(b), func(s *rib.Saved) {
+	decoder := NewTrustDecoder(iotest.HalfReader(bytes.NewReader(b)))
+	for s := range decoder.AllAhead {
 		record := *s
 		record.Trusted, record.Waiting = slices.Clone(s.Trusted), slices.Clone(s.Waiting)
 		records = append(records, record)
-	})
-	return records, err
+	}
+	return records, decoder.Err()
 }
+
+func samePath(a, b rib.SavedPath) bool { return a.Path == b.Path && a.Gone == b.Gone }
 
 func sameRecord(a, b rib.Saved) bool {
 	return a.Prefix == b.Prefix && a.Reference == b.Reference && a.HasReference == b.HasReference &&
-		slices.Equal(a.Trusted, b.Trusted) && slices.Equal(a.Waiting, b.Waiting)
+		slices.EqualFunc(a.Trusted, b.Trusted, samePath) && slices.Equal(a.Waiting, b.Waiting)
 }
 
 func TestTrustRoundTrip(t *testing.T) {
@@ -105,9 +109,7 @@ func FuzzReadTrust(f *testing.F) {
 		}
 		start := time.Unix(0, 0)
 		r := rib.New(rib.Config{ASN: 64500, Time: time.Hour, Remember: time.Hour}, start)
-		for i := range records {
-			r.Restore(&records[i])
-		}
+		r.RestoreAll(NewTrustDecoder(bytes.NewReader(b)).All)
 		for r.SetTime(start.Add(2 * time.Hour)); r.Work(1000); {
 		}
 		if s := r.Stats(); s.Destinations+s.Remembered+s.AttributeSets != 0 {
