@@ -7,8 +7,14 @@ import (
 	"time"
 )
 
-// finGrace is how long a new connection waits for the old one to be closed.
-const finGrace = 500 * time.Millisecond
+const (
+	// finGrace is how long a new connection waits for the old one to be closed.
+	finGrace = 500 * time.Millisecond
+	// collisionGrace is how long the neighbour gets to resolve a collision first. One
+	// that is a dbgpd may spend finGrace on that.
+	collisionGrace = 2 * finGrace
+	collisionPoll  = 2 * time.Millisecond
+)
 
 // accept takes over a connection from the neighbour, or says why not.
 func (p *Peer) accept(tcp *net.TCPConn) error {
@@ -63,6 +69,11 @@ func (p *Peer) confirm(c *connection, s *Session) bool {
 		case <-time.After(finGrace):
 		}
 	}
+	p.resolving.Lock()
+	defer p.resolving.Unlock()
+	if rival := p.wouldDisplace(c, s); rival != nil {
+		awaitNeighborsChoice(rival, c)
+	}
 
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -74,6 +85,27 @@ func (p *Peer) confirm(c *connection, s *Session) bool {
 		p.drop(loser, closeWith(notify(ceaseCollision), ""))
 	}
 	return !c.closing()
+}
+
+// wouldDisplace returns the connection in OpenConfirm that loses to c, or nil.
+func (p *Peer) wouldDisplace(c *connection, s *Session) *connection {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if loser := p.loserByIdentifier(&c.config, s); loser != nil && loser != c && loser.state == OpenConfirm {
+		return loser
+	}
+	return nil
+}
+
+// awaitNeighborsChoice waits for the neighbour to close one of two connections. It has
+// been sent a KEEPALIVE on the first. If that came before our OPEN on the second, it is
+// Established there and closes the second, whatever the identifiers say. Closing the
+// first would then leave no connection, and our NOTIFICATION would end a graceful restart.
+func awaitNeighborsChoice(first, second *connection) {
+	isOpen := func(c *connection) bool { return !c.closing() && !remoteClosed(c.raw) }
+	for end := time.Now().Add(collisionGrace); isOpen(first) && isOpen(second) && time.Now().Before(end); {
+		time.Sleep(collisionPoll) // the readers of both are held up, so nothing else would notice
+	}
 }
 
 // current gives the established connection, or nil.
@@ -99,10 +131,17 @@ func (p *Peer) collisionLoser(c *connection) *connection {
 	if p.outgoing == nil || p.incoming == nil || p.outgoing.state != p.incoming.state {
 		return nil
 	}
-	// The higher identifier keeps the connection it made; if they are equal,
-	// the higher AS number does (RFC 6286, section 2.3).
-	order := c.config.RouterID.Compare(c.session.RouterID)
-	if order > 0 || order == 0 && c.config.LocalASN > c.session.ASN {
+	if remoteClosed(c.raw) {
+		return c
+	}
+	return p.loserByIdentifier(&c.config, c.session)
+}
+
+// loserByIdentifier may return nil. The higher identifier keeps the connection it made;
+// if they are equal, the higher AS number does (RFC 6286, section 2.3).
+func (p *Peer) loserByIdentifier(ours *Config, theirs *Session) *connection {
+	order := ours.RouterID.Compare(theirs.RouterID)
+	if order > 0 || order == 0 && ours.LocalASN > theirs.ASN {
 		return p.incoming
 	}
 	return p.outgoing
@@ -119,6 +158,8 @@ func (p *Peer) establish(c *connection) bool {
 		}
 	}
 
+	p.resolving.Lock()
+	defer p.resolving.Unlock()
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if c.closing() {

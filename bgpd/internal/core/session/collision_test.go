@@ -22,6 +22,7 @@ func TestCollision(t *testing.T) {
 	} {
 		for order, oursFirst := range map[string]bool{"ours first": true, "theirs first": false} {
 			t.Run(name+", "+order, func(t *testing.T) {
+				t.Parallel()
 				config, o := ourConfig(), theirOpen()
 				config.ASN, o.asn, o.routerID = c.asn, c.asn, netip.MustParseAddr(c.id)
 				accept := listenFor(t, &config)
@@ -41,6 +42,31 @@ func TestCollision(t *testing.T) {
 				}
 			})
 		}
+	}
+}
+
+// A neighbour that has our KEEPALIVE before our second OPEN is Established, and
+// closes the connection that would win by the identifiers.
+func TestCollisionThatTheNeighborHasResolved(t *testing.T) {
+	config, o := ourConfig(), theirOpen()
+	o.routerID = netip.MustParseAddr("192.0.2.6")
+	accept := listenFor(t, &config)
+	r := newRig(t, config)
+	ours, theirs := accept(), r.dial()
+	ours.expect(typeOpen)
+	theirs.expect(typeOpen)
+	ours.send(o.message())
+	ours.expect(typeKeepalive)
+	theirs.send(o.message(), notify(ceaseCollision).Bytes())
+	theirs.Close()
+	eventually(t, "a connection is closed", func() bool {
+		r.Peer.mu.Lock()
+		defer r.Peer.mu.Unlock()
+		return len(r.connections()) < 2
+	})
+	ours.send(keepalive)
+	if s := receive(t, r.up); s.Remote != endpoint(ours.LocalAddr()) {
+		t.Errorf("the session is with %s", s.Remote)
 	}
 }
 

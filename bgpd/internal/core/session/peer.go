@@ -25,7 +25,9 @@ type Peer struct {
 	tap            atomic.Pointer[Tap]
 	sent, received counters
 	handlerLock    chan struct{} // holds a value while a session may call the Handler, so that the next one waits
-	goroutines     sync.WaitGroup
+	// resolving is held while a collision is resolved, so that neither connection becomes the session meanwhile.
+	resolving  sync.Mutex
+	goroutines sync.WaitGroup
 
 	mu                 sync.Mutex // guards the rest; never held across I/O that may wait, or a call to the Handler or the Listener
 	config             Config
