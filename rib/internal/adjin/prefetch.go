@@ -10,19 +10,15 @@ import (
 // The Prefetch methods take up to a store.Window of IDs, which may include 0.
 // They take each step for all IDs before the next, so that the misses overlap.
 
-// PrefetchSets loads attribute sets, and their paths if asked.
+// PrefetchSets loads attribute sets, and their paths if asked. It overwrites ids.
 func (t *Table) PrefetchSets(ids []SetID, paths bool) (sum store.Loaded) {
+	ids = store.Distinct(ids)
 	for _, id := range ids {
-		if id != 0 {
-			s := t.sets.At(id)
-			sum += store.Loaded(s.Attributes.Size()) + store.Loaded(s.flags) // it may lie across two cache lines
-		}
+		s := t.sets.At(id)
+		sum += store.Loaded(s.Attributes.Size()) + store.Loaded(s.flags) // it may lie across two cache lines
 	}
-	if !paths {
-		return sum
-	}
-	for _, id := range ids {
-		if id != 0 {
+	if paths {
+		for _, id := range ids {
 			sum += store.Loaded(t.sets.At(id).Attributes.Origin()) // the path follows it
 		}
 	}

@@ -22,12 +22,13 @@ func (q *Quarantine) fastPath(id store.PrefixID, rid adjin.RouteID) (o Outcome, 
 		o.Route = state.reference
 	}
 	wins, ok := q.beatsAdopted(state, set, o.Route)
+	former := q.memory.find(id, rt.Set())
 	switch from := q.in.Neighbor(set.Neighbor); {
 	case !ok:
 	case isJudged(set):
-		decided = set.Mark() == policy.MarkTrusted && !q.warmUp.isOn() && q.addTrusted(id, rid, wins, &o)
-	case q.trust.onSight(from) || q.memory.contains(id, rt.Set()):
-		decided = q.addTrusted(id, rid, wins, &o)
+		decided = set.Mark() == policy.MarkTrusted && !q.warmUp.isOn() && q.addTrusted(id, rid, former, wins, &o)
+	case q.trust.onSight(from) || q.memory.vouches(former, set):
+		decided = q.addTrusted(id, rid, former, wins, &o)
 	case !from.Peer().Internal && !from.Config().FirstDump:
 		decided = q.addHeld(id, rid, wins, &o)
 	}
@@ -55,8 +56,8 @@ func (i *inputs) beatsAdopted(state *prefixState, set *adjin.Set, inUse adjin.Se
 }
 
 // addTrusted is for most routes of a table that is being loaded: those that are
-// trusted on sight, or are back from memory.
-func (q *Quarantine) addTrusted(id store.PrefixID, rid adjin.RouteID, wins bool, o *Outcome) (decided bool) {
+// trusted on sight, or are back from memory. former is what memory.find returned.
+func (q *Quarantine) addTrusted(id store.PrefixID, rid adjin.RouteID, former *adjin.FormerID, wins bool, o *Outcome) (decided bool) {
 	state, set := q.states.prefix(id), q.in.Route(rid).Set()
 	if o.Route != 0 {
 		endsSharing := wins && q.config.MaxPaths > 1
@@ -82,8 +83,8 @@ func (q *Quarantine) addTrusted(id store.PrefixID, rid adjin.RouteID, wins bool,
 	q.states.change(id, rid, 0, result)
 	q.stats.Changes++
 	q.links.count(set, 1)
-	if q.memory.has(id) {
-		q.memory.forgetPresent(id, set)
+	if former != nil {
+		q.memory.remove(id, former)
 		q.deadlines.Update(id)
 	}
 	q.states.setCover(id, true)

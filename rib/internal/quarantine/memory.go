@@ -50,15 +50,22 @@ func (m *memory) newest(id store.PrefixID) adjin.SetID {
 	return 0
 }
 
-// contains reports whether a path is a remembered one, and short enough to be
-// trusted for that.
-func (m *memory) contains(id store.PrefixID, set adjin.SetID) bool {
-	for r := range m.of(id) {
-		if m.samePath(r.Path(), set) {
-			return m.in.Set(set).PathLen <= MaxComparedHops
+// find returns the link to a remembered path, expired or not, or nil.
+func (m *memory) find(id store.PrefixID, set adjin.SetID) *adjin.FormerID {
+	if !m.has(id) {
+		return nil
+	}
+	for link := m.first.At(id); *link != 0; link = m.in.Former(*link).Next() {
+		if m.samePath(m.in.Former(*link).Path(), set) {
+			return link
 		}
 	}
-	return false
+	return nil
+}
+
+// vouches reports whether what find returned for a path makes it trusted.
+func (m *memory) vouches(link *adjin.FormerID, set *adjin.Set) bool {
+	return link != nil && m.expiry(m.in.Former(*link)) > m.clock.Now() && set.PathLen <= MaxComparedHops
 }
 
 // add keeps a trusted path that left at the given time.
@@ -70,13 +77,10 @@ func (m *memory) add(id store.PrefixID, set adjin.SetID, left store.Stamp) {
 	if from != m.in.Restored && m.isFull(set) && !m.evictFor(set) {
 		return
 	}
-	m.forget(id, func(r *adjin.Former) bool {
-		same := m.samePath(r.Path(), set)
-		if same {
-			left = max(left, r.Left())
-		}
-		return same
-	})
+	if same := m.find(id, set); same != nil {
+		left = max(left, m.in.Former(*same).Left())
+		m.remove(id, same)
+	}
 	link := m.first.At(id)
 	for *link != 0 && m.in.Former(*link).Left() > left {
 		link = m.in.Former(*link).Next()
@@ -106,7 +110,9 @@ func (m *memory) forgetOldest(id store.PrefixID) {
 
 // forgetPresent drops a path that is back. It is remembered afresh when it leaves.
 func (m *memory) forgetPresent(id store.PrefixID, set adjin.SetID) {
-	m.forget(id, func(r *adjin.Former) bool { return m.samePath(r.Path(), set) })
+	if link := m.find(id, set); link != nil {
+		m.remove(id, link)
+	}
 }
 
 func (m *memory) forgetExpired(id store.PrefixID) {
@@ -146,15 +152,19 @@ func (m *memory) forget(id store.PrefixID, match func(*adjin.Former) bool) {
 		return
 	}
 	for link := m.first.At(id); *link != 0; {
-		r := m.in.Former(*link)
-		if !match(r) {
+		if r := m.in.Former(*link); match(r) {
+			m.remove(id, link)
+		} else {
 			link = r.Next()
-			continue
 		}
-		m.states.prefix(id).set(coverChanged, true)
-		m.states.trustIn[m.prefixes.Region(id)]--
-		m.weigh(r.Path(), -1)
-		m.links.count(r.Path(), -1)
-		m.in.RemoveFormer(link)
 	}
+}
+
+func (m *memory) remove(id store.PrefixID, link *adjin.FormerID) {
+	path := m.in.Former(*link).Path()
+	m.states.prefix(id).set(coverChanged, true)
+	m.states.trustIn[m.prefixes.Region(id)]--
+	m.weigh(path, -1)
+	m.links.count(path, -1)
+	m.in.RemoveFormer(link)
 }

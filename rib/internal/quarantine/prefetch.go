@@ -91,7 +91,9 @@ func (s *states) prefetch(routes []adjin.RouteID) (sum store.Loaded) {
 }
 
 // PrefetchCovers is Prefetch for the prefixes around those in hand. Only covers are read.
+// It overwrites outer.
 func (q *Quarantine) PrefetchCovers(outer []store.PrefixID, need Need) store.Loaded {
+	outer = store.Distinct(outer)
 	sum := q.prefixes.Prefetch(outer)
 	var buffer [store.Window]store.PrefixID
 	covers := buffer[:0]
@@ -103,18 +105,25 @@ func (q *Quarantine) PrefetchCovers(outer []store.PrefixID, need Need) store.Loa
 	return sum + q.prefetchRoutes(covers, need)
 }
 
+// prefetchedFormers of each prefix are loaded.
+const prefetchedFormers = 16
+
 func (m *memory) prefetch(ids []store.PrefixID) (sum store.Loaded) {
 	var firsts [store.Window]adjin.FormerID
 	for i, id := range ids {
 		firsts[i] = m.first.Get(id)
 	}
 	var paths [store.Window]adjin.SetID
-	for i, first := range firsts[:len(ids)] {
-		if first != 0 {
-			paths[i] = m.in.Former(first).Path()
+	formers := store.Distinct(firsts[:len(ids)])
+	for depth := 0; depth < prefetchedFormers && len(formers) > 0; depth++ {
+		for i, id := range formers {
+			f := m.in.Former(id)
+			paths[i], formers[i] = f.Path(), *f.Next()
 		}
+		sum += m.in.PrefetchSets(paths[:len(formers)], true)
+		formers = store.Distinct(formers)
 	}
-	return m.in.PrefetchSets(paths[:len(ids)], true)
+	return sum
 }
 
 func (l *lastResorts) prefetch(ids []store.PrefixID) (sum store.Loaded) {

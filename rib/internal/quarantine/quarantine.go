@@ -183,5 +183,6 @@ func (i *inputs) peerOf(set adjin.SetID) *policy.Neighbor { return i.in.Source(s
 
 func (i *inputs) samePath(a, b adjin.SetID) bool {
 	// A black hole has not waited, so its trust must not pass to a route that follows it.
-	return a == b || i.in.Path(a).SameHops(i.in.Path(b)) && i.in.Set(a).IsBlackhole() == i.in.Set(b).IsBlackhole()
+	x, y := i.in.Set(a), i.in.Set(b)
+	return a == b || x.OriginAS == y.OriginAS && x.IsBlackhole() == y.IsBlackhole() && x.Path().SameHops(y.Path())
 }

@@ -95,9 +95,10 @@ func (s *Storm) Due() store.Stamp { return s.due }
 func (q *Quarantine) ReportPostponed(id store.PrefixID) (reimport bool) {
 	v := &q.view
 	v.start(id)
-	if cover := q.Storm.covers.Get(id); cover != 0 && q.states.prefix(cover).is(isCover) {
+	switch cover := q.Storm.covers.Get(id); {
+	case cover != 0 && q.states.prefix(cover).is(isCover):
 		v.useCover(cover)
-	} else {
+	case cover != 0 || len(v.own) == 0: // a former cover counts only for a prefix with no trust of its own
 		v.findCover()
 	}
 	return q.followUp(id, v)

@@ -21,7 +21,14 @@ func (b *Bitmap) Len() int { return b.count }
 func (b *Bitmap) Has(id PrefixID) bool { return b.words.Get(uint32(id/64))&(1<<(id%64)) != 0 }
 
 // Add makes id a member.
-func (b *Bitmap) Add(id PrefixID) { b.addWord(uint32(id/64), 1<<(id%64)) }
+func (b *Bitmap) Add(id PrefixID) {
+	if word := b.words.At(uint32(id / 64)); *word != 0 {
+		b.count += int(^*word >> (id % 64) & 1)
+		*word |= 1 << (id % 64)
+	} else {
+		b.addWord(uint32(id/64), 1<<(id%64))
+	}
+}
 
 func (b *Bitmap) addWord(w uint32, members uint64) {
 	word := b.words.At(w)

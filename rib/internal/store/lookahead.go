@@ -3,7 +3,10 @@ package store
 import "net/netip"
 
 // Window is how many prefixes are looked up and prefetched together.
-const Window = 32
+const Window = 128
+
+// A table of fewer leaves stays in the cache, and a set of fewer members gains nothing from Prefetch.
+const fewLeaves, fewMembers = 16, 16
 
 // A Hint is what Lookahead has found out about a prefix. FindOrAdd checks it,
 // since the table may have changed since. The zero Hint says nothing.
@@ -49,7 +52,7 @@ func (l *Lookahead) Add(p netip.Prefix, follows bool) {
 // were numbered in a row. So the next ID is tried before the index is searched.
 func (l *Lookahead) Find(t *Prefixes) []PrefixID {
 	clear(l.ids[:l.n])
-	if len(t.index.leaves) < Window/2 || l.n < 2 {
+	if len(t.index.leaves) < fewLeaves || l.n < 2 {
 		return nil
 	}
 	var firsts, rest indexes
@@ -59,6 +62,7 @@ func (l *Lookahead) Find(t *Prefixes) []PrefixID {
 		}
 	}
 	l.search(&t.index, &firsts)
+	l.loadRuns(t, &firsts)
 	for i := 1; i < l.n; i++ {
 		switch next := l.ids[i-1] + 1; {
 		case !l.follows[i]:
@@ -70,6 +74,23 @@ func (l *Lookahead) Find(t *Prefixes) []PrefixID {
 	}
 	l.search(&t.index, &rest)
 	return l.ids[:l.n]
+}
+
+// loadRuns loads the rows in which the prefixes that follow some others are likely to be.
+func (l *Lookahead) loadRuns(t *Prefixes, firsts *indexes) {
+	const rowsPerLine = 2 // of the cache, at least
+	var sum Loaded
+	for j, first := range firsts.list[:firsts.n] {
+		end := l.n
+		if j+1 < firsts.n {
+			end = int(firsts.list[j+1])
+		}
+		id := l.ids[first]
+		for last := min(id+PrefixID(end-int(first)), t.Last()); id != 0 && id <= last; id += rowsPerLine {
+			sum += Loaded(t.rows.At(id).key)
+		}
+	}
+	l.loaded += sum
 }
 
 // FindWithOuter is Find that also prepares the answers of AppendOuter, for the

@@ -1,8 +1,23 @@
 package store
 
+import "math/bits"
+
 // Loaded is a sum of values that were read only to bring them into the cache.
 // Go has no prefetch instruction, and would drop a load whose result is unused.
 type Loaded uint32
+
+// Distinct returns the IDs but for 0 and for those that repeat the one before. The
+// prefixes of an UPDATE share much, and the processor looks only so far ahead for misses.
+// It overwrites ids.
+func Distinct[ID ~uint32](ids []ID) []ID {
+	n, last := 0, ID(0)
+	for _, id := range ids {
+		ids[n] = id
+		n += isBelow(0, key(min(id, id^last))) // without a branch, which could not be predicted
+		last = id
+	}
+	return ids[:n]
+}
 
 // Prefetch loads the rows of some prefixes. The IDs given to any Prefetch may include 0.
 func (t *Prefixes) Prefetch(ids []PrefixID) (sum Loaded) {
@@ -46,7 +61,7 @@ type Stretch struct {
 // From returns the members to prefetch when the reader has come to id: a Window
 // from there on, or none if id is among the last ones or the set is small.
 func (s *Stretch) From(set *Bitmap, id PrefixID) []PrefixID {
-	if s.first <= id && id <= s.last || set.count < Window/2 {
+	if s.first <= id && id <= s.last || set.count < fewMembers {
 		return nil
 	}
 	return s.Take(set, id)
@@ -55,8 +70,21 @@ func (s *Stretch) From(set *Bitmap, id PrefixID) []PrefixID {
 // Take returns up to a Window of members, from the member id on.
 func (s *Stretch) Take(set *Bitmap, id PrefixID) []PrefixID {
 	ids := s.ids[:0]
-	for s.first = id; id != 0 && len(ids) < Window; id = set.Next(id + 1) {
-		ids, s.last = append(ids, id), id
+	for id != 0 {
+		for members := set.words.Get(uint32(id/64)) >> (id % 64); members != 0; members &= members - 1 {
+			ids = append(ids, id+PrefixID(bits.TrailingZeros64(members)))
+			if len(ids) == Window {
+				return s.keep(ids)
+			}
+		}
+		id = set.Next((id/64 + 1) * 64)
+	}
+	return s.keep(ids)
+}
+
+func (s *Stretch) keep(ids []PrefixID) []PrefixID {
+	if len(ids) > 0 {
+		s.first, s.last = ids[0], ids[len(ids)-1]
 	}
 	return ids
 }

@@ -195,7 +195,7 @@ func TestLookaheadAgreesWithPlainSearch(t *testing.T) {
 			}
 		}
 	}
-	expect(t, "the table is large enough for a lookahead", len(table.index.leaves) > Window, true)
+	expect(t, "the table is large enough for a lookahead", len(table.index.leaves) > 2*fewLeaves, true)
 }
 
 func expect[V comparable](t *testing.T, what string, got, want V) {
