@@ -239,11 +239,35 @@ func (p Path) MarshalBinary() ([]byte, error) { return p.AppendBinary(nil) }
 
 // UnmarshalBinary reads what AppendBinary wrote.
 func (p *Path) UnmarshalBinary(data []byte) error {
-	if !inspectPath(data, 4).wellFormed {
-		return errors.New("malformed AS path")
+	wire, err := appendCanonical(make([]byte, 0, 128), data)
+	if err == nil {
+		p.wire = string(wire)
 	}
-	*p = addPath(pathBuilder{buf: make([]byte, 0, 128)}, data).path()
-	return nil
+	return err
+}
+
+func appendCanonical(dst, data []byte) ([]byte, error) {
+	if !inspectPath(data, 4).wellFormed {
+		return nil, errors.New("malformed AS path")
+	}
+	return addPath(pathBuilder{buf: dst}, data).buf, nil
+}
+
+// A PathReader is UnmarshalBinary for many paths that are dropped together. They
+// share their memory, so one that is kept keeps the others. The zero value is ready.
+type PathReader struct{ block strings.Builder }
+
+// Read returns the path that AppendBinary wrote.
+func (r *PathReader) Read(data []byte) (Path, error) {
+	const blockSize = 32 << 10
+	wire, err := appendCanonical(make([]byte, 0, 128), data)
+	if r.block.Cap()-r.block.Len() < len(wire) {
+		r.block.Reset()
+		r.block.Grow(blockSize)
+	}
+	start := r.block.Len()
+	r.block.Write(wire)
+	return Path{r.block.String()[start:]}, err
 }
 
 // pathShape is what inspectPath learns.

@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"hash/maphash"
 	"net/netip"
+
+	"dbgp/internal/prefetch"
 )
 
 // Set is Attributes in one compact string. Equal attributes give equal sets.
@@ -227,3 +229,6 @@ func (s Set) IsZero() bool { return s.packed == "" }
 
 // Size returns the bytes that s occupies, apart from its header.
 func (s Set) Size() int { return len(s.packed) }
+
+// Prefetch asks the processor for the start of s, which has the path. It changes nothing but the speed.
+func (s Set) Prefetch() { prefetch.String(s.packed) }

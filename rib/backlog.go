@@ -101,7 +101,10 @@ func (p *pipeline) work(budget int) {
 			p.finishCover()
 			continue
 		}
-		p.prefetch.load(p, b.prefetched.From(&b.decide, b.nextPrefix), quarantine.NeedEveryPath)
+		if ids := b.prefetched.From(&b.decide, b.nextPrefix, quarantine.NeedEveryPath.Window()); len(ids) > 0 {
+			p.prefixes.Prefetch(ids)
+			p.prefetch(ids, quarantine.NeedEveryPath)
+		}
 		p.refresh(b.nextPrefix)
 	}
 }
@@ -184,8 +187,9 @@ func (p *pipeline) reportPostponed(id store.PrefixID) {
 func (p *pipeline) reportSomePostponed() int {
 	var stretch store.Stretch
 	unreported := p.quarantine.Storm.Unreported()
-	ids := stretch.Take(unreported, unreported.Next(0))
-	p.prefetch.loaded += p.prefixes.Prefetch(ids) + p.quarantine.PrefetchPostponed(ids)
+	ids := stretch.Take(unreported, unreported.Next(0), quarantine.NeedEveryPath.Window())
+	p.prefixes.Prefetch(ids)
+	p.quarantine.PrefetchPostponed(ids)
 	for _, id := range ids {
 		p.reportPostponed(id)
 	}

@@ -90,9 +90,8 @@ func (n *Neighbor) Update(u *attrs.Update) error { return n.Updates([]attrs.Upda
 func (n *Neighbor) Updates(updates []attrs.Update) error {
 	n.Up()
 	n.in.ForgetPathIDs()
-	ahead := &n.p.prefetch
+	ahead := &n.p.ahead
 	ahead.Reset()
-	ahead.loaded += n.in.PrefetchImports(updates)
 	for i := range updates {
 		if err := n.withdraw(&updates[i]); err != nil {
 			return err
@@ -106,7 +105,7 @@ func (n *Neighbor) Updates(updates []attrs.Update) error {
 			}
 			err := n.announce(n.in.Import(reach.Set), reach.Prefixes, func(k int) store.Hint {
 				if ahead.UsedUp() {
-					ahead.forUpdates(n.p, n.in, n.p.quarantine.NeedFor(n.in, n.lastWasFast), updates[i:], j, k)
+					n.p.lookAhead(n.in, n.p.quarantine.NeedFor(n.in, n.lastWasFast), updates[i:], j, k)
 				}
 				return ahead.Next()
 			})

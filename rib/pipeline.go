@@ -21,8 +21,8 @@ type pipeline struct {
 	own        ownRoutes
 	blackholes blackholes
 
-	backlog  backlog
-	prefetch prefetcher
+	backlog backlog
+	ahead   store.Lookahead
 
 	onRouteChange func(netip.Prefix, attrs.Path)
 }
@@ -38,9 +38,10 @@ func (p *pipeline) announce(importer *adjin.Importer, prefix netip.Prefix, id st
 		}
 		return false
 	}
-	outcome, fast := p.quarantine.Added(id, p.in.Add(id, from, verdict))
+	var outcome quarantine.Outcome
+	fast = p.quarantine.Added(id, p.in.Add(id, from, verdict), &outcome)
 	if !fast {
-		outcome = p.quarantine.Decide(id)
+		p.quarantine.Decide(id, &outcome)
 	}
 	p.install(id, &outcome)
 	return fast
@@ -83,7 +84,8 @@ func (p *pipeline) remove(id store.PrefixID, rid adjin.RouteID) {
 
 // decide runs the decision process for a prefix, after any change to it.
 func (p *pipeline) decide(id store.PrefixID) {
-	outcome := p.quarantine.Decide(id)
+	var outcome quarantine.Outcome
+	p.quarantine.Decide(id, &outcome)
 	p.install(id, &outcome)
 	p.DropIfUnused(id)
 }

@@ -51,7 +51,6 @@ type Table struct {
 	audiences  [16]audience // by neighbour
 	forwarding *Forwarding
 	exporter   exporter
-	loaded     store.Loaded
 }
 
 // New returns an empty Loc-RIB.
@@ -226,15 +225,13 @@ func (t *Table) ForgetPrefix(id store.PrefixID) (needed bool) {
 // prefetchedFeeds keeps a window's loads within the cache.
 const prefetchedFeeds = 8
 
-// Prefetch loads what Install will read for a hold, beside the prefixes' rows.
-func (t *Table) Prefetch(ids []store.PrefixID) (sum store.Loaded) {
-	for _, id := range ids {
-		sum += store.Loaded(t.das.Get(id).Hash)
-	}
+// Prefetch asks for what Install will read, beside the prefixes' rows.
+func (t *Table) Prefetch(ids []store.PrefixID) {
+	t.das.Prefetch(ids)
 	for _, f := range t.feeds[:min(len(t.feeds), prefetchedFeeds)] {
-		sum += f.pending.Prefetch(ids) + f.sent.Prefetch(ids)
+		f.pending.Prefetch(ids)
+		f.sent.Prefetch(ids)
 	}
-	return sum
 }
 
 // AddReferences adds the references that Loc-RIB holds to held, for tests.

@@ -40,7 +40,7 @@ func (q *queue) take() store.PrefixID {
 			return 0
 		}
 		q.cursor = id + 1
-		if ids := q.prefetched.From(&q.pending, id); len(ids) > 0 {
+		if ids := q.prefetched.From(&q.pending, id, store.Window); len(ids) > 0 {
 			q.prefetch(ids)
 		}
 		if q.table.pipeline.Sending(id) && q.pending.Has(id) {
@@ -52,13 +52,20 @@ func (q *queue) take() store.PrefixID {
 
 func (q *queue) prefetch(ids []store.PrefixID) {
 	t := q.table
-	var sets [store.Window]adjin.SetID
+	t.prefixes.Prefetch(ids)
+	t.das.Prefetch(ids)
+	var buffer [store.Window]adjin.SetID
 	for i, id := range ids {
-		sets[i] = t.Route(id)
+		buffer[i] = t.Route(id)
 	}
-	t.loaded += t.prefixes.Prefetch(ids) + t.in.PrefetchSets(sets[:len(ids)], q.readsPaths)
-	if listsDAS := q.readsPaths && t.das.Get(ids[0]).Hash != 0; listsDAS {
-		t.loaded += t.quarantine.Prefetch(ids, quarantine.NeedEveryPath)
+	sets := store.Distinct(buffer[:len(ids)])
+	t.in.PrefetchSets(sets)
+	if !q.readsPaths {
+		return
+	}
+	t.in.PrefetchPaths(sets)
+	if listsDAS := t.das.Get(ids[0]).Hash != 0; listsDAS {
+		t.quarantine.Prefetch(ids, quarantine.NeedEveryPath)
 	}
 }
 

@@ -9,16 +9,16 @@ import (
 // This file has what the pipeline calls when a route comes, changes or goes.
 
 // Added follows the storing of a neighbour's first route for a prefix. If a fast
-// path applies it returns the outcome. Otherwise the caller calls Decide.
-func (q *Quarantine) Added(id store.PrefixID, rid adjin.RouteID) (o Outcome, decided bool) {
+// path applies it fills in o, which is zero. Otherwise the caller calls Decide.
+func (q *Quarantine) Added(id store.PrefixID, rid adjin.RouteID, o *Outcome) (decided bool) {
 	q.states.byRoute.Extend(rid)
-	o, decided = q.fastPath(id, rid)
+	decided = q.fastPath(id, rid, o)
 	if !decided {
 		*q.states.route(rid) |= originUnchecked
 		q.dasIn.replace(id, rid, 0, q.in.Route(rid).Set())
 		q.trust.startWait(id, rid, q.clock.Now())
 	}
-	return o, decided
+	return decided
 }
 
 // Change is what Replacing hands on to Replaced.

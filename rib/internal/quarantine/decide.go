@@ -42,8 +42,8 @@ func (s *selection) holdsSubPrefix() bool {
 	return s.step == StepHeld && len(s.view.own) == 0 && (s.view.cover != 0 || s.view.providersDefault() != 0)
 }
 
-// Decide brings a prefix up to date after any change to it.
-func (q *Quarantine) Decide(id store.PrefixID) Outcome {
+// Decide brings a prefix up to date after any change to it, and overwrites o.
+func (q *Quarantine) Decide(id store.PrefixID, o *Outcome) {
 	state, family := q.states.prefix(id), q.prefixes.Family(id)
 	q.stats.count(state, family, -1)
 	q.memory.forgetExpired(id)
@@ -53,13 +53,14 @@ func (q *Quarantine) Decide(id store.PrefixID) Outcome {
 		q.trust.reviewWarmUp(id)
 	}
 
-	s := q.selectRoute(id)
+	var s selection
+	q.selectRoute(id, &s)
 	for s.step == StepHeld && q.trust.matureSubPrefix(&s) {
-		s = q.selectRoute(id)
+		q.selectRoute(id, &s)
 	}
 	q.record(id, &s)
 
-	var o Outcome
+	*o = Outcome{}
 	inUse := s.order
 	if q.config.Mode == Enforce {
 		inUse = s.order[s.adopted:]
@@ -86,7 +87,6 @@ func (q *Quarantine) Decide(id store.PrefixID) Outcome {
 	}
 	state.set(coverChanged|exitsChanged, false)
 	q.stats.count(state, family, 1)
-	return o
 }
 
 // followUp is the part of Decide that no neighbour waits for: events and the watchers.
@@ -113,7 +113,8 @@ func isInDoubt(rt *adjin.Route, set *adjin.Set, state routeState) bool {
 }
 
 // selectRoute trusts the routes that have earned it, and runs Select.
-func (q *Quarantine) selectRoute(id store.PrefixID) (s selection) {
+func (q *Quarantine) selectRoute(id store.PrefixID, s *selection) {
+	s.view = nil
 	covered, underDefault := false, false
 	if q.states.dependsOnCover(id) {
 		s.view = q.view.of(id)
@@ -138,7 +139,6 @@ func (q *Quarantine) selectRoute(id store.PrefixID) (s selection) {
 	}
 	s.order = q.order
 	s.adopted, s.step = Select(q.candidates, covered)
-	return s
 }
 
 // record writes a selection into the state of the prefix and its routes.

@@ -10,13 +10,13 @@ import (
 // by comparing it with the adopted route alone. It leaves all as Decide would.
 // It needs a prefix whose other routes are all trusted and usable, and a usable
 // route that no defence has a word on.
-func (q *Quarantine) fastPath(id store.PrefixID, rid adjin.RouteID) (o Outcome, decided bool) {
+func (q *Quarantine) fastPath(id store.PrefixID, rid adjin.RouteID, o *Outcome) (decided bool) {
 	state, rt := q.states.prefix(id), q.in.Route(rid)
 	set := q.in.Set(rt.Set())
 	nothingInDoubt := state.flags&(allTrusted|inOwnSpace|watched) == allTrusted
 	ordinary := q.in.Usable(rt) && rt.Reason() == policy.Accepted && !rt.Watched() && !set.HasDAS() && !set.IsBlackhole() && !set.HasRequest()
 	if q.NoFastPaths || !nothingInDoubt || !ordinary || q.warmUp.isGuided() {
-		return o, false
+		return false
 	}
 	if state.step == StepTrusted {
 		o.Route = state.reference
@@ -26,16 +26,16 @@ func (q *Quarantine) fastPath(id store.PrefixID, rid adjin.RouteID) (o Outcome, 
 	switch from := q.in.Neighbor(set.Neighbor); {
 	case !ok:
 	case isJudged(set):
-		decided = set.Mark() == policy.MarkTrusted && !q.warmUp.isOn() && q.addTrusted(id, rid, former, wins, &o)
+		decided = set.Mark() == policy.MarkTrusted && !q.warmUp.isOn() && q.addTrusted(id, rid, former, wins, o)
 	case q.trust.onSight(from) || q.memory.vouches(former, set):
-		decided = q.addTrusted(id, rid, former, wins, &o)
+		decided = q.addTrusted(id, rid, former, wins, o)
 	case !from.Peer().Internal && !from.Config().FirstDump:
-		decided = q.addHeld(id, rid, wins, &o)
+		decided = q.addHeld(id, rid, wins, o)
 	}
 	if decided && set.MED > 0 {
 		state.set(hasMED, true)
 	}
-	return o, decided
+	return decided
 }
 
 // beatsAdopted reports whether a route is better than the adopted one, which may

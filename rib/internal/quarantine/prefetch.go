@@ -1,6 +1,9 @@
 package quarantine
 
 import (
+	"slices"
+
+	"dbgp/internal/prefetch"
 	"dbgp/rib/internal/adjin"
 	"dbgp/rib/internal/store"
 )
@@ -36,106 +39,94 @@ func (v *trustView) need() Need {
 	return NeedEveryPath
 }
 
-// Prefetch loads what deciding up to a store.Window of prefixes will read, beside their rows.
-func (q *Quarantine) Prefetch(ids []store.PrefixID, need Need) (sum store.Loaded) {
-	sum = q.prefetchRoutes(ids, need)
+// Window returns how many prefixes to prefetch together. More would push what the
+// first need out of the cache.
+func (n Need) Window() int {
+	if n >= NeedOrigins {
+		return store.Window / 4
+	}
+	return store.Window
+}
+
+// Prefetch asks for what deciding some prefixes will read. Their rows have been asked for.
+func (q *Quarantine) Prefetch(ids []store.PrefixID, need Need) {
 	if need >= NeedMemory {
-		sum += q.deadlines.Prefetch(ids)
+		q.deadlines.Prefetch(ids)
 	}
 	if need >= NeedOrigins {
-		sum += q.inDoubt.Prefetch(ids) + q.Storm.prefetch(ids) + q.lastResorts.prefetch(ids)
+		q.inDoubt.Prefetch(ids)
+		q.Storm.unreported.Prefetch(ids)
+		q.Storm.covers.Prefetch(ids)
+		q.lastResorts.since.Prefetch(ids)
 	}
-	return sum
+	q.prefetchRoutes(ids, need)
 }
 
 // PrefetchPostponed is Prefetch for ReportPostponed.
-func (q *Quarantine) PrefetchPostponed(ids []store.PrefixID) store.Loaded {
-	var covers [store.Window]store.PrefixID
-	for i, id := range ids {
-		covers[i] = q.Storm.covers.Get(id)
+func (q *Quarantine) PrefetchPostponed(ids []store.PrefixID) {
+	covers := q.ahead.covers[:0]
+	for _, id := range ids {
+		covers = append(covers, q.Storm.covers.Get(id))
 	}
-	return q.prefetchRoutes(ids, NeedEveryPath) + q.PrefetchCovers(covers[:len(ids)], q.view.need())
-}
-
-func (q *Quarantine) prefetchRoutes(ids []store.PrefixID, need Need) (sum store.Loaded) {
-	if len(ids) == 0 {
-		return 0
-	}
-	var references [store.Window]adjin.SetID
-	var buffer [store.Window]adjin.RouteID
-	for i, id := range ids {
-		references[i] = q.states.prefix(id).reference
-	}
-	routes := buffer[:len(ids)]
-	sum += q.in.PrefetchFirst(ids, routes)
-	sum += q.in.PrefetchSets(references[:len(ids)], need >= NeedOrigins)
-	if need >= NeedMemory && q.in.NumFormers() > 0 {
-		sum += q.memory.prefetch(ids)
-	}
-	sum += q.states.prefetch(routes)
-	for more := need >= NeedOrigins; more; sum += q.states.prefetch(routes) {
-		var loaded store.Loaded
-		loaded, more = q.in.PrefetchNext(routes, need == NeedEveryPath)
-		sum += loaded
-	}
-	return sum
-}
-
-func (s *states) prefetch(routes []adjin.RouteID) (sum store.Loaded) {
-	for _, rid := range routes {
-		if rid != 0 {
-			sum += store.Loaded(*s.route(rid))
-		}
-	}
-	return sum
+	q.prefixes.Prefetch(covers)
+	q.prefetchRoutes(ids, NeedEveryPath)
+	q.PrefetchCovers(covers, q.view.need())
 }
 
 // PrefetchCovers is Prefetch for the prefixes around those in hand. Only covers are read.
 // It overwrites outer.
-func (q *Quarantine) PrefetchCovers(outer []store.PrefixID, need Need) store.Loaded {
-	outer = store.Distinct(outer)
-	sum := q.prefixes.Prefetch(outer)
-	var buffer [store.Window]store.PrefixID
-	covers := buffer[:0]
-	for _, id := range outer {
-		if q.states.prefix(id).is(isCover) {
-			covers = append(covers, id)
-		}
-	}
-	return sum + q.prefetchRoutes(covers, need)
+func (q *Quarantine) PrefetchCovers(outer []store.PrefixID, need Need) {
+	q.prefetchRoutes(slices.DeleteFunc(store.Distinct(outer), func(id store.PrefixID) bool { return !q.states.prefix(id).is(isCover) }), need)
 }
 
-// prefetchedFormers of each prefix are loaded.
-const prefetchedFormers = 16
-
-func (m *memory) prefetch(ids []store.PrefixID) (sum store.Loaded) {
-	var firsts [store.Window]adjin.FormerID
-	for i, id := range ids {
-		firsts[i] = m.first.Get(id)
-	}
-	var paths [store.Window]adjin.SetID
-	formers := store.Distinct(firsts[:len(ids)])
-	for depth := 0; depth < prefetchedFormers && len(formers) > 0; depth++ {
-		for i, id := range formers {
-			f := m.in.Former(id)
-			paths[i], formers[i] = f.Path(), *f.Next()
-		}
-		sum += m.in.PrefetchSets(paths[:len(formers)], true)
-		formers = store.Distinct(formers)
-	}
-	return sum
+// prefetchLists are reused, so that none allocates.
+type prefetchLists struct {
+	covers              [store.Window]store.PrefixID
+	routes, formers     [store.Window]adjin.RouteID
+	references          [store.Window]adjin.SetID
+	ofRoutes, ofFormers [store.Window]adjin.SetID
 }
 
-func (l *lastResorts) prefetch(ids []store.PrefixID) (sum store.Loaded) {
+// prefetchRoutes follows the routes and the remembered paths of all prefixes in step.
+// Each round asks for the next of them, for the sets of the last, and for the paths of
+// those before.
+func (q *Quarantine) prefetchRoutes(ids []store.PrefixID, need Need) {
+	lists, in := &q.ahead, q.in
+	withMemory := need >= NeedMemory && in.NumFormers() > 0
+	if withMemory {
+		q.memory.first.Prefetch(ids)
+	}
+	routes, formers, references := in.FirstRoutes(lists.routes[:0], ids), lists.formers[:0], lists.references[:0]
 	for _, id := range ids {
-		sum += store.Loaded(l.since.Get(id))
+		references = append(references, q.states.prefix(id).reference)
 	}
-	return sum
-}
+	references = store.Distinct(references)
+	in.PrefetchSets(references)
+	for i := 0; withMemory && i < len(ids); i++ {
+		formers = append(formers, q.memory.first.Get(ids[i]))
+	}
+	formers = store.Distinct(formers)
 
-func (s *Storm) prefetch(ids []store.PrefixID) (sum store.Loaded) {
-	for _, id := range ids {
-		sum += store.Loaded(s.covers.Get(id))
+	var ofRoutes, ofFormers []adjin.SetID
+	for round := 0; len(routes)+len(formers)+len(ofRoutes)+len(ofFormers) > 0; round++ {
+		in.PrefetchRoutes(routes)
+		in.PrefetchRoutes(formers)
+		for _, rid := range routes {
+			prefetch.Of(q.states.route(rid))
+		}
+		if round == 0 && need >= NeedOrigins {
+			in.PrefetchPaths(references)
+		}
+		if need == NeedEveryPath {
+			in.PrefetchPaths(ofRoutes)
+		}
+		in.PrefetchPaths(ofFormers)
+		if need < NeedOrigins {
+			routes = nil
+		}
+		ofRoutes, routes = in.Follow(lists.ofRoutes[:0], routes)
+		ofFormers, formers = in.Follow(lists.ofFormers[:0], formers)
+		in.PrefetchSets(ofRoutes)
+		in.PrefetchSets(ofFormers)
 	}
-	return sum + s.unreported.Prefetch(ids)
 }

@@ -56,6 +56,7 @@ type Quarantine struct {
 	// These are reused from one prefix to the next, so that none allocates.
 	order      []bestpath.Route
 	candidates []Candidate
+	ahead      prefetchLists
 }
 
 // New returns a Quarantine that trusts nothing yet. Before it reads a cover it

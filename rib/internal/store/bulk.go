@@ -1,6 +1,9 @@
 package store
 
-import "net/netip"
+import (
+	"net/netip"
+	"slices"
+)
 
 // A whole table is added in two steps, because entering prefixes into the index
 // nearly in order takes a fraction of the time that it does at random.
@@ -17,49 +20,46 @@ func (t *Prefixes) AddUnindexed(p netip.Prefix) PrefixID {
 // repeated, and then freed.
 func (t *Prefixes) IndexAll(repeated func(PrefixID)) {
 	var at position
-	for _, e := range t.unindexedByBlock() {
-		var other PrefixID
-		k := e.key()
-		if k.isLong() {
-			at, other = t.index.seekLong(t.Prefix(e.id))
-		} else {
-			at, other = t.index.seekNear(k, at)
+	for window := range slices.Chunk(t.unindexedByBucket(), Window) {
+		var keys [Window]key
+		for i, id := range window {
+			keys[i] = t.rows.At(id).key
 		}
-		if other == 0 {
-			t.enter(at, k, e.id)
-		} else {
-			repeated(e.id)
-			t.freeRow(e.id)
+		for i, id := range window {
+			var other PrefixID
+			if keys[i].isLong() {
+				at, other = t.index.seekLong(t.Prefix(id))
+			} else {
+				at, other = t.index.seekNear(keys[i], at)
+			}
+			if other == 0 {
+				t.enter(at, keys[i], id)
+			} else {
+				repeated(id)
+				t.freeRow(id)
+			}
 		}
 	}
 	t.unindexed = Bitmap{}
 }
 
-// An entry has its key in halves, so that it takes 12 bytes and not 16.
-type entry struct {
-	high, low uint32
-	id        PrefixID
-}
-
-func (e entry) key() key { return key(e.high)<<32 | key(e.low) }
-
-// unindexedByBlock is a counting sort by the first bits of the key. A block of a full
-// table is less than a leaf.
-func (t *Prefixes) unindexedByBlock() []entry {
-	const blockBits = 16
-	starts := make([]uint32, 1<<blockBits+1)
+// unindexedByBucket is a counting sort by the first bits of the key. A bucket of a full
+// table is a small part of a leaf.
+func (t *Prefixes) unindexedByBucket() []PrefixID {
+	const sortedBits = 17
+	bucketOf := func(id PrefixID) key { return t.rows.At(id).key >> (64 - sortedBits) }
+	starts := make([]uint32, 1<<sortedBits+1)
 	for id := range t.unindexed.All {
-		starts[t.rows.At(id).key>>(64-blockBits)+1]++
+		starts[bucketOf(id)+1]++
 	}
-	for block := range 1 << blockBits {
-		starts[block+1] += starts[block]
+	for bucket := range 1 << sortedBits {
+		starts[bucket+1] += starts[bucket]
 	}
-	entries := make([]entry, t.unindexed.Len())
+	ids := make([]PrefixID, t.unindexed.Len())
 	for id := range t.unindexed.All {
-		k := t.rows.At(id).key
-		next := &starts[k>>(64-blockBits)]
-		entries[*next] = entry{uint32(k >> 32), uint32(k), id}
+		next := &starts[bucketOf(id)]
+		ids[*next] = id
 		*next++
 	}
-	return entries
+	return ids
 }

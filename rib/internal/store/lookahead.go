@@ -1,6 +1,10 @@
 package store
 
-import "net/netip"
+import (
+	"net/netip"
+
+	"dbgp/internal/prefetch"
+)
 
 // Window is how many prefixes are looked up and prefetched together.
 const Window = 128
@@ -26,7 +30,6 @@ type Lookahead struct {
 	places  [Window]position
 	outer   [Window]PrefixID
 	n, at   int
-	loaded  Loaded
 }
 
 // Reset empties the window.
@@ -35,18 +38,16 @@ func (l *Lookahead) Reset() { l.n, l.at = 0, 0 }
 // UsedUp reports whether Next has returned every prefix of the window.
 func (l *Lookahead) UsedUp() bool { return l.at == l.n }
 
-// Full reports whether the window has no room for another prefix.
-func (l *Lookahead) Full() bool { return l.n == Window }
-
-// Add puts a prefix into the window. follows says that it has the same attributes
-// as the one before.
-func (l *Lookahead) Add(p netip.Prefix, follows bool) {
-	l.keys[l.n], l.follows[l.n] = keyOf(p), follows && l.n > 0
-	l.n++
+// Add puts prefixes that share their attributes into the window, which must have room.
+func (l *Lookahead) Add(run []netip.Prefix) {
+	for i := range run {
+		l.keys[l.n], l.follows[l.n] = keyOf(run[i]), i > 0
+		l.n++
+	}
 }
 
 // Find looks the window up, and returns its IDs, with 0 for a prefix that is not
-// there. It returns none if the table is too small to gain from that.
+// there. It asks for their rows. It returns none if the table is too small to gain from that.
 //
 // Prefixes that share attributes came together from the first neighbour too, and
 // were numbered in a row. So the next ID is tried before the index is searched.
@@ -62,7 +63,7 @@ func (l *Lookahead) Find(t *Prefixes) []PrefixID {
 		}
 	}
 	l.search(&t.index, &firsts)
-	l.loadRuns(t, &firsts)
+	l.prefetchRuns(t, &firsts)
 	for i := 1; i < l.n; i++ {
 		switch next := l.ids[i-1] + 1; {
 		case !l.follows[i]:
@@ -73,24 +74,21 @@ func (l *Lookahead) Find(t *Prefixes) []PrefixID {
 		}
 	}
 	l.search(&t.index, &rest)
+	l.prefetchRuns(t, &rest)
 	return l.ids[:l.n]
 }
 
-// loadRuns loads the rows in which the prefixes that follow some others are likely to be.
-func (l *Lookahead) loadRuns(t *Prefixes, firsts *indexes) {
-	const rowsPerLine = 2 // of the cache, at least
-	var sum Loaded
-	for j, first := range firsts.list[:firsts.n] {
-		end := l.n
-		if j+1 < firsts.n {
-			end = int(firsts.list[j+1])
-		}
-		id := l.ids[first]
-		for last := min(id+PrefixID(end-int(first)), t.Last()); id != 0 && id <= last; id += rowsPerLine {
-			sum += Loaded(t.rows.At(id).key)
+// prefetchRuns asks for the rows of some prefixes, and for where those that follow them are likely to be.
+func (l *Lookahead) prefetchRuns(t *Prefixes, firsts *indexes) {
+	for _, first := range firsts.list[:firsts.n] {
+		if id := l.ids[first]; id != 0 {
+			end := int(first) + 1
+			for end < l.n && l.follows[end] && l.ids[end] == 0 {
+				end++
+			}
+			prefetch.All(t.rows.from(id, end-int(first)))
 		}
 	}
-	l.loaded += sum
 }
 
 // FindWithOuter is Find that also prepares the answers of AppendOuter, for the
@@ -109,15 +107,16 @@ func (l *Lookahead) FindWithOuter(t *Prefixes, wanted func(Region) bool) (ids, o
 	}
 	for _, i := range inside.list[:inside.n] {
 		at := l.places[i]
-		l.loadSlots(t.index.leaves[at.leaf], max(at.slot-3*keysPerLine, 0), at.slot)
+		t.index.leaves[at.leaf].prefetch(max(at.slot-3*keysPerLine, 0), at.slot)
 		if at.slot < 2*keysPerLine && at.leaf > 0 {
 			before := t.index.leaves[at.leaf-1]
-			l.loadSlots(before, max(before.n-2*keysPerLine, 0), before.n)
+			before.prefetch(max(before.n-2*keysPerLine, 0), before.n)
 		}
 	}
 	for _, i := range inside.list[:inside.n] {
 		if around := t.searchOuter(l.keys[i], l.places[i]); len(around) > 0 {
 			outer = append(outer, around[0])
+			prefetch.Of(t.rows.At(around[0]))
 		}
 	}
 	return ids, outer
@@ -162,19 +161,16 @@ func (l *Lookahead) search(x *index, which *indexes) {
 		if slot < leafSize && in.keys[slot] == k {
 			l.ids[i] = in.ids[slot]
 		} else {
-			l.loadSlots(in, slot, in.n) // an insertion moves these
+			in.prefetch(slot, min(in.n+1, leafSize)) // an insertion moves these
 		}
 	}
 }
 
-const keysPerLine = 8 // of the cache
+const keysPerLine = prefetch.LineSize / 8
 
-func (l *Lookahead) loadSlots(in *leaf, from, to int) {
-	var sum Loaded
-	for slot := from; slot < to; slot += keysPerLine {
-		sum += Loaded(in.keys[slot]) + Loaded(in.ids[slot])
-	}
-	l.loaded += sum
+func (l *leaf) prefetch(from, to int) {
+	prefetch.All(l.keys[from:to])
+	prefetch.All(l.ids[from:to])
 }
 
 // Next returns what was found for the window's next prefix.

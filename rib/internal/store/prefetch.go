@@ -1,14 +1,16 @@
 package store
 
-import "math/bits"
+import (
+	"math/bits"
+	"unsafe"
 
-// Loaded is a sum of values that were read only to bring them into the cache.
-// Go has no prefetch instruction, and would drop a load whose result is unused.
-type Loaded uint32
+	"dbgp/internal/prefetch"
+)
+
+// The IDs given to any Prefetch may include 0.
 
 // Distinct returns the IDs but for 0 and for those that repeat the one before. The
-// prefixes of an UPDATE share much, and the processor looks only so far ahead for misses.
-// It overwrites ids.
+// prefixes of an UPDATE share much. It overwrites ids.
 func Distinct[ID ~uint32](ids []ID) []ID {
 	n, last := 0, ID(0)
 	for _, id := range ids {
@@ -19,37 +21,43 @@ func Distinct[ID ~uint32](ids []ID) []ID {
 	return ids[:n]
 }
 
-// Prefetch loads the rows of some prefixes. The IDs given to any Prefetch may include 0.
-func (t *Prefixes) Prefetch(ids []PrefixID) (sum Loaded) {
+// Prefetch asks for the rows of some prefixes.
+func (t *Prefixes) Prefetch(ids []PrefixID) {
 	for _, id := range ids {
-		r := t.rows.At(id)
-		sum += Loaded(r.key) + Loaded(r.fields[len(r.fields)-1]) // it may lie across two cache lines
+		prefetch.Of(t.rows.At(id))
 	}
-	return sum
 }
 
-// Prefetch loads the bits of some prefixes.
-func (b *Bitmap) Prefetch(ids []PrefixID) (sum Loaded) {
-	for _, id := range ids {
-		sum += Loaded(b.words.Get(uint32(id / 64)))
+// Prefetch asks for the values of some IDs.
+func (c *Column[ID, T]) Prefetch(ids []ID) { prefetchShared(c, ids, 0) }
+
+// prefetchShared is for a column that has one value for the IDs that differ only in their last bits.
+func prefetchShared[ID, Key ~uint32, T any](c *Column[Key, T], ids []ID, lastBits uint8) {
+	if len(c.chunks) == 0 {
+		return
 	}
-	return sum
+	perLine := max(prefetch.LineSize/uint32(unsafe.Sizeof(c.chunks[0][0])), 1)
+	last := ^uint32(0)
+	for _, id := range ids {
+		key := uint32(id) >> lastBits
+		if i := int(key >> chunkBits); key/perLine != last && i < len(c.chunks) && c.chunks[i] != nil {
+			prefetch.Of(within(c.chunks[i], key))
+			last = key / perLine
+		}
+	}
 }
 
-// Prefetch loads what Update reads.
-func (t *Timers) Prefetch(ids []PrefixID) (sum Loaded) {
-	for _, id := range ids {
-		sum += Loaded(t.blocks.Get(blockOf(id)).timed)
-	}
-	return sum
-}
+// Prefetch asks for the bits of some prefixes.
+func (b *Bitmap) Prefetch(ids []PrefixID) { prefetchShared(&b.words, ids, 6) }
 
-// Prefetch loads where a hash is looked for.
-func (t *HashTable[ID]) Prefetch(hash uint64) Loaded {
+// Prefetch asks for what Update reads.
+func (t *Timers) Prefetch(ids []PrefixID) { prefetchShared(&t.blocks, ids, blockBits) }
+
+// Prefetch asks for where a hash is looked for.
+func (t *HashTable[ID]) Prefetch(hash uint64) {
 	if s := &t.shards[hash%hashShards]; s.used > 0 {
-		return Loaded(s.slots[s.home(uint32(hash>>32))].hash)
+		prefetch.Of(&s.slots[s.home(uint32(hash>>32))])
 	}
-	return 0
 }
 
 // Stretch is the part of a Bitmap that its reader has last prefetched.
@@ -58,22 +66,22 @@ type Stretch struct {
 	ids         [Window]PrefixID
 }
 
-// From returns the members to prefetch when the reader has come to id: a Window
+// From returns the members to prefetch when the reader has come to id: up to n
 // from there on, or none if id is among the last ones or the set is small.
-func (s *Stretch) From(set *Bitmap, id PrefixID) []PrefixID {
+func (s *Stretch) From(set *Bitmap, id PrefixID, n int) []PrefixID {
 	if s.first <= id && id <= s.last || set.count < fewMembers {
 		return nil
 	}
-	return s.Take(set, id)
+	return s.Take(set, id, n)
 }
 
-// Take returns up to a Window of members, from the member id on.
-func (s *Stretch) Take(set *Bitmap, id PrefixID) []PrefixID {
+// Take returns up to n members, from the member id on. n is at most Window.
+func (s *Stretch) Take(set *Bitmap, id PrefixID, n int) []PrefixID {
 	ids := s.ids[:0]
 	for id != 0 {
 		for members := set.words.Get(uint32(id/64)) >> (id % 64); members != 0; members &= members - 1 {
 			ids = append(ids, id+PrefixID(bits.TrailingZeros64(members)))
-			if len(ids) == Window {
+			if len(ids) == n {
 				return s.keep(ids)
 			}
 		}

@@ -22,6 +22,11 @@ type Array[ID ~uint32, T any] struct {
 // At returns the record of an ID that the array has been extended to.
 func (a *Array[ID, T]) At(id ID) *T { return within(a.chunks[id>>chunkBits], uint32(id)) }
 
+// from returns up to n records from an ID on, as far as they lie together.
+func (a *Array[ID, T]) from(id ID, n int) []T {
+	return unsafe.Slice(a.At(id), min(n, chunkSize-int(id%chunkSize)))
+}
+
 // Extend makes room for id.
 func (a *Array[ID, T]) Extend(id ID) {
 	for int(id>>chunkBits) >= len(a.chunks) {

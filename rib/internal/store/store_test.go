@@ -172,8 +172,8 @@ func TestLookaheadAgreesWithPlainSearch(t *testing.T) {
 		}
 		earlier = window
 		ahead.Reset()
-		for _, p := range window {
-			ahead.Add(p, rng.IntN(8) > 0)
+		for run := range slices.Chunk(window, 1+rng.IntN(16)) {
+			ahead.Add(run)
 		}
 		if round%2 == 0 {
 			ahead.Find(table)

@@ -5,7 +5,10 @@ import "math/bits"
 // A blockID stands for blockSize prefixes with consecutive IDs.
 type blockID uint32
 
-const blockSize = 32
+const (
+	blockBits = 5
+	blockSize = 1 << blockBits
+)
 
 func blockOf(id PrefixID) blockID { return blockID(id / blockSize) }
 

@@ -80,7 +80,7 @@ func (k *trustKeeper) load() error {
 		d.configureRIB(cfg)
 		_, err = d.state.Load(state.Trust, func(in io.Reader, _ int) error {
 			decoder := state.NewTrustDecoder(in)
-			r.RestoreAll(decoder.AllAhead)
+			r.RestoreAll(decoder.All)
 			record.Restored = decoder.Records()
 			return decoder.Err()
 		})

@@ -4,6 +4,8 @@ import (
 	"context"
 	"maps"
 	"sync"
+
+	"dbgp/internal/prefetch"
 )
 
 // readSlice is the most that a reader copies while it holds the ring's lock.
@@ -32,6 +34,7 @@ func (r *Ring) Add(e *Event) {
 		r.events = append(r.events, *e)
 	} else {
 		r.events[r.next%r.size] = *e
+		prefetch.Of(&r.events[(r.next+1)%r.size]) // in a storm, Unlock would otherwise wait for it
 	}
 	r.next++
 	r.counts[e.Kind]++

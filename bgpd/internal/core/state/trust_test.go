@@ -51,7 +51,7 @@ func encode(records []rib.Saved) (b []byte) {
 
 func decode(b []byte) (records []rib.Saved, err error) {
 	decoder := NewTrustDecoder(iotest.HalfReader(bytes.NewReader(b)))
-	for s := range decoder.AllAhead {
+	for s := range decoder.All {
 		record := *s
 		record.Trusted, record.Waiting = slices.Clone(s.Trusted), slices.Clone(s.Waiting)
 		records = append(records, record)

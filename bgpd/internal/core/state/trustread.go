@@ -15,20 +15,26 @@ import (
 
 // A TrustDecoder decodes the records of one file, up to the first that is damaged.
 type TrustDecoder struct {
-	in     io.Reader
-	inErr  error
-	buffer []byte
-	rest   []byte // of buffer, not yet decoded
+	in      io.Reader
+	inErr   error
+	buffer  []byte
+	at, end int // of what has been read and not yet decoded
 
 	err       error
 	records   int
-	paths     []attrs.Path
-	neighbors []netip.Addr
+	paths     numbered[attrs.Path]
+	neighbors numbered[netip.Addr]
 }
 
 // NewTrustDecoder returns a decoder of a file's payload.
 func NewTrustDecoder(in io.Reader) *TrustDecoder {
-	return &TrustDecoder{in: in, buffer: make([]byte, maxValueSize)}
+	d := &TrustDecoder{in: in, buffer: make([]byte, maxValueSize)}
+	d.paths.parse = new(attrs.PathReader).Read
+	d.neighbors.parse = func(b []byte) (address netip.Addr, err error) {
+		err = address.UnmarshalBinary(b)
+		return address, err
+	}
+	return d
 }
 
 // Records returns how many have been decoded.
@@ -42,45 +48,11 @@ func (d *TrustDecoder) Err() error {
 	return fmt.Errorf("record %d: %w", d.records+1, d.err)
 }
 
-// All yields each record. The record is reused.
+// All yields each record, once. The record is reused.
 func (d *TrustDecoder) All(yield func(*rib.Saved) bool) {
 	for s := new(rib.Saved); d.next(s) && yield(s); {
 	}
-}
-
-// AllAhead is All for a large file: another goroutine decodes the next records meanwhile.
-func (d *TrustDecoder) AllAhead(yield func(*rib.Saved) bool) {
-	const batches, batchSize = 8, 512
-	empty, filled := make(chan []rib.Saved, batches), make(chan []rib.Saved, batches)
-	for range batches {
-		empty <- make([]rib.Saved, batchSize)
-	}
-	go func() {
-		defer close(filled)
-		for batch := range empty {
-			n := 0
-			for n < batchSize && d.next(&batch[n]) {
-				n++
-			}
-			filled <- batch[:n]
-			if n < batchSize {
-				return
-			}
-		}
-	}()
-	defer func() {
-		close(empty)
-		for range filled { //nolint:revive // it waits for the goroutine, which uses d
-		}
-	}()
-	for batch := range filled {
-		for i := range batch {
-			if !yield(&batch[i]) {
-				return
-			}
-		}
-		empty <- batch
-	}
+	d.paths = numbered[attrs.Path]{parse: d.paths.parse} // they are many, and the caller may have more to do
 }
 
 // next overwrites s with a record, and reports whether there was a sound one.
@@ -91,17 +63,17 @@ func (d *TrustDecoder) next(s *rib.Saved) bool {
 	s.Prefix, s.Trusted, s.Waiting = d.prefix(), s.Trusted[:0], s.Waiting[:0]
 	trusted, rest := d.number(math.MaxInt32), d.number(math.MaxInt32)
 	for ; trusted > 0 && d.err == nil; trusted-- {
-		path, number := numbered(d, &d.paths)
+		path, number := d.paths.read(d)
 		s.Trusted = append(s.Trusted, rib.SavedPath{Path: path, Number: number, Gone: d.duration()})
 	}
 	for ; rest > 1 && d.err == nil; rest -= 2 {
-		neighbor, _ := numbered(d, &d.neighbors)
-		path, _ := numbered(d, &d.paths)
+		neighbor, _ := d.neighbors.read(d)
+		path, _ := d.paths.read(d)
 		s.Waiting = append(s.Waiting, rib.SavedAge{Neighbor: neighbor, Path: path, Age: d.duration()})
 	}
 	s.Reference, s.ReferenceNumber, s.HasReference = attrs.Path{}, 0, rest == 1
 	if s.HasReference {
-		s.Reference, s.ReferenceNumber = numbered(d, &d.paths)
+		s.Reference, s.ReferenceNumber = d.paths.read(d)
 	}
 	if d.err != nil {
 		return false
@@ -111,15 +83,15 @@ func (d *TrustDecoder) next(s *rib.Saved) bool {
 }
 
 // has reads on until size octets are there to decode, and reports whether they are.
-func (d *TrustDecoder) has(size int) bool { return len(d.rest) >= size || d.readOn(size) }
+func (d *TrustDecoder) has(size int) bool { return d.end-d.at >= size || d.readOn(size) }
 
 func (d *TrustDecoder) readOn(size int) bool {
-	for len(d.rest) < size && d.inErr == nil {
-		kept, n := copy(d.buffer, d.rest), 0
+	for d.end-d.at < size && d.inErr == nil {
+		kept, n := copy(d.buffer, d.buffer[d.at:d.end]), 0
 		n, d.inErr = d.in.Read(d.buffer[kept:])
-		d.rest = d.buffer[:kept+n]
+		d.at, d.end = 0, kept+n
 	}
-	return len(d.rest) >= size
+	return d.end-d.at >= size
 }
 
 // fail keeps the first error.
@@ -133,13 +105,13 @@ func (d *TrustDecoder) fail(err error) {
 }
 
 // bytes returns nil if the file ends first.
-func (d *TrustDecoder) bytes(size int) (b []byte) {
+func (d *TrustDecoder) bytes(size int) []byte {
 	if !d.has(size) {
 		d.fail(d.inErr)
 		return nil
 	}
-	b, d.rest = d.rest[:size], d.rest[size:]
-	return b
+	d.at += size
+	return d.buffer[d.at-size : d.at]
 }
 
 func (d *TrustDecoder) prefix() netip.Prefix {
@@ -147,26 +119,36 @@ func (d *TrustDecoder) prefix() netip.Prefix {
 	if length == nil {
 		return netip.Prefix{}
 	}
-	var octets [16]byte
 	bits, ipv6 := int(length[0]), length[0] >= ipv6Mark
 	if ipv6 {
 		bits -= ipv6Mark
 	}
-	copy(octets[:], d.bytes((bits+7)/8))
+	var halves [2]uint64
+	for i, octet := range d.bytes((bits + 7) / 8) {
+		halves[i/8%2] |= uint64(octet) << (56 - i%8*8)
+	}
+	var octets [16]byte
+	binary.BigEndian.PutUint64(octets[:], halves[0])
 	address := netip.AddrFrom4([4]byte(octets[:]))
 	if ipv6 {
+		binary.BigEndian.PutUint64(octets[8:], halves[1])
 		address = netip.AddrFrom16(octets)
 	}
-	if bits > address.BitLen() || bits%8 != 0 && octets[bits/8]<<(bits%8) != 0 {
+	p := netip.PrefixFrom(address, bits)
+	if !p.IsValid() || p != p.Masked() {
 		d.fail(fmt.Errorf("%s/%d is not a prefix", address, bits))
 	}
-	return netip.PrefixFrom(address, bits)
+	return p
 }
 
 // number returns 0 after an error.
 func (d *TrustDecoder) number(most uint64) uint64 {
+	if d.at < d.end && uint64(d.buffer[d.at]) <= min(most, 0x7f) { // most take one octet
+		d.at++
+		return uint64(d.buffer[d.at-1])
+	}
 	whole := d.has(binary.MaxVarintLen64)
-	n, size := binary.Uvarint(d.rest)
+	n, size := binary.Uvarint(d.buffer[d.at:d.end])
 	switch {
 	case size == 0 && !whole:
 		d.fail(d.inErr)
@@ -175,7 +157,7 @@ func (d *TrustDecoder) number(most uint64) uint64 {
 	case n > most:
 		d.fail(fmt.Errorf("%d where at most %d can be", n, most))
 	default:
-		d.rest = d.rest[size:]
+		d.at += size
 		return n
 	}
 	return 0
@@ -185,17 +167,26 @@ func (d *TrustDecoder) duration() time.Duration {
 	return time.Duration(d.number(math.MaxInt64/uint64(time.Millisecond))) * time.Millisecond
 }
 
-// numbered reads what numbering wrote, and returns the value and its number.
-func numbered[T any, P interface {
-	*T
-	UnmarshalBinary([]byte) error
-}](d *TrustDecoder, known *[]T) (T, rib.PathNumber) {
-	number := d.number(uint64(len(*known)))
-	if number == 0 {
-		var zero T
-		*known = append(*known, zero)
-		number = uint64(len(*known))
-		d.fail(P(&(*known)[number-1]).UnmarshalBinary(d.bytes(int(d.number(maxValueSize)))))
+// numbered reads what numbering wrote.
+type numbered[T any] struct {
+	parse func([]byte) (T, error)
+	pages []*[pageSize]T // one slice would leave five times its size behind as it grew
+	last  uint64
+}
+
+const pageSize = 1024
+
+// read returns a value and its number.
+func (n *numbered[T]) read(d *TrustDecoder) (T, rib.PathNumber) {
+	if number := d.number(n.last); number > 0 {
+		return n.pages[number/pageSize][number%pageSize], rib.PathNumber(number)
 	}
-	return (*known)[number-1], rib.PathNumber(number)
+	value, err := n.parse(d.bytes(int(d.number(maxValueSize))))
+	d.fail(err)
+	n.last++
+	if int(n.last/pageSize) == len(n.pages) {
+		n.pages = append(n.pages, new([pageSize]T))
+	}
+	n.pages[n.last/pageSize][n.last%pageSize] = value
+	return value, rib.PathNumber(n.last)
 }

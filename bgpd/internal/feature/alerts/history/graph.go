@@ -1,15 +1,15 @@
 package history
 
 import (
-	"cmp"
 	"slices"
 
 	"dbgp/attrs"
+	"dbgp/internal/prefetch"
 )
 
 // graph holds the links. Each is listed at both of its ASes.
 type graph struct {
-	nodes map[attrs.ASN]*node
+	nodes map[attrs.ASN]node // an unknown AS has no edges
 	links int
 }
 
@@ -24,16 +24,17 @@ type edge struct {
 	out, in day // out leads to as
 }
 
-// node returns an AS's node, which has no edges if the AS is unknown.
-func (g *graph) node(as attrs.ASN) node {
-	if n := g.nodes[as]; n != nil {
-		return *n
+func (n node) search(as attrs.ASN) (i int, found bool) {
+	if len(n.edges) == 0 {
+		return 0, false
 	}
-	return node{}
-}
-
-func (n node) search(as attrs.ASN) (int, bool) {
-	return slices.BinarySearchFunc(n.edges, as, func(e edge, as attrs.ASN) int { return cmp.Compare(e.as, as) })
+	// Each step adds 0 or half. A branch there could not be predicted.
+	isBelow := func(i int) int { return int((uint64(n.edges[i].as) - uint64(as)) >> 63) }
+	for size := len(n.edges); size > 1; size -= size / 2 {
+		i += size / 2 & -isBelow(i+size/2)
+	}
+	i += isBelow(i)
+	return i, i < len(n.edges) && n.edges[i].as == as
 }
 
 // edgeTo returns the zero edge if there is none.
@@ -46,8 +47,30 @@ func (n node) edgeTo(as attrs.ASN) edge {
 
 // edgeOf looks at the link's second AS, which mostly has the fewer edges.
 func (g *graph) edgeOf(l Link) (out, in day) {
-	e := g.node(l[1]).edgeTo(l[0])
+	e := g.nodes[l[1]].edgeTo(l[0])
 	return e.in, e.out
+}
+
+// lacking has bit i set if the link into path[i] has not been seen in that direction.
+// It takes all links through each step together, so that their cache misses overlap.
+func (g *graph) lacking(path []attrs.ASN) (links uint64) {
+	const mostPrefetched = 128 // edges of one AS
+	var buffer [16]node
+	nodes := buffer[:0]
+	for _, as := range path[1:] {
+		nodes = append(nodes, g.nodes[as])
+	}
+	for _, n := range nodes {
+		if len(n.edges) <= mostPrefetched {
+			prefetch.All(n.edges)
+		}
+	}
+	for i, n := range nodes {
+		if n.edgeTo(path[i]).in == 0 {
+			links |= 2 << i
+		}
+	}
+	return links
 }
 
 // note records a sighting if there is room, and reports whether the link is new.
@@ -56,36 +79,35 @@ func (g *graph) note(l Link, on day) (added bool) {
 	if last >= on || l[0] == l[1] || last == 0 && !g.hasRoom(l, reverse != 0) {
 		return false
 	}
-	g.edgeAt(l[1], l[0]).in = on
-	e := g.edgeAt(l[0], l[1])
-	added, e.out = e.out == 0, on // a file that was saved during learning may have one side only
-	if added {
-		g.nodes[l[0]].downstreams++
-		g.links++
-	}
-	return added
+	g.change(l[1], l[0], func(e *edge) { e.in = on })
+	return g.change(l[0], l[1], func(e *edge) { e.out = on })
 }
 
 func (g *graph) hasRoom(l Link, hasEdge bool) bool {
-	return g.links < maxLinks && (hasEdge || max(len(g.node(l[0]).edges), len(g.node(l[1]).edges)) < maxDegree)
+	return g.links < maxLinks && (hasEdge || max(len(g.nodes[l[0]].edges), len(g.nodes[l[1]].edges)) < maxDegree)
 }
 
-// edgeAt returns an edge, after adding it if need be.
-func (g *graph) edgeAt(from, to attrs.ASN) *edge {
+// change edits an edge, after adding it if need be, and reports whether that has set its out.
+// A file that was saved during learning may have one side of a link only.
+func (g *graph) change(from, to attrs.ASN, edit func(*edge)) (added bool) {
 	n := g.nodes[from]
-	if n == nil {
-		n = new(node)
-		g.nodes[from] = n
-	}
 	i, found := n.search(to)
 	if !found {
 		n.edges = insert(n.edges, i, edge{as: to})
 	}
-	return &n.edges[i]
+	e := n.edges[i]
+	edit(&n.edges[i])
+	added = e.out == 0 && n.edges[i].out != 0
+	if added {
+		n.downstreams++
+		g.links++
+	}
+	g.nodes[from] = n
+	return added
 }
 
 // expire forgets the sightings of one AS's edges from before a day.
-func (g *graph) expire(as attrs.ASN, n *node, oldest day) {
+func (g *graph) expire(as attrs.ASN, n node, oldest day) {
 	kept := n.edges[:0]
 	for _, e := range n.edges {
 		if e.out != 0 && e.out < oldest {
@@ -103,6 +125,8 @@ func (g *graph) expire(as attrs.ASN, n *node, oldest day) {
 	n.edges = kept
 	if len(kept) == 0 {
 		delete(g.nodes, as)
+	} else {
+		g.nodes[as] = n
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"dbgp/attrs"
@@ -53,7 +54,7 @@ type History struct {
 	graph     graph
 	presences presences
 	neighbors map[attrs.ASN]day // the first AS of a path
-	changes   uint64
+	changes   atomic.Uint64
 
 	// Prefixes that are learnt in a row mostly have the same paths.
 	recent     [32]learntPath
@@ -67,7 +68,7 @@ type learntPath struct {
 
 // New returns an empty History.
 func New() *History {
-	return &History{graph: graph{nodes: map[attrs.ASN]*node{}}, neighbors: map[attrs.ASN]day{}}
+	return &History{graph: graph{nodes: map[attrs.ASN]node{}}, neighbors: map[attrs.ASN]day{}}
 }
 
 // Learn takes in a trusted path without its prepends. A zero stands for an AS_SET.
@@ -95,22 +96,18 @@ func (h *History) learnLinks(path []attrs.ASN, today day) {
 		case i == 0:
 			if last, known := h.neighbors[as]; last < today && (known || len(h.neighbors) < maxNeighbors) {
 				h.neighbors[as] = today
-				h.changes++
+				h.changes.Add(1)
 			}
 		case path[i-1] != 0:
 			if added := h.graph.note(Link{path[i-1], as}, today); added {
-				h.changes++
+				h.changes.Add(1)
 			}
 		}
 	}
 }
 
 // Changes grows whenever an answer about links may have changed.
-func (h *History) Changes() uint64 {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	return h.changes
-}
+func (h *History) Changes() uint64 { return h.changes.Load() }
 
 // Len counts the links.
 func (h *History) Len() int {
@@ -127,18 +124,29 @@ func (h *History) Has(l Link) bool {
 	return last != 0
 }
 
+// Lacking is Has for each link of a path of up to 64 ASes. Bit i is set if the link into
+// path[i] has not been seen.
+func (h *History) Lacking(path []attrs.ASN) uint64 {
+	if len(path) < 2 {
+		return 0
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.graph.lacking(path)
+}
+
 // Degree counts the ASes that one has been seen next to.
 func (h *History) Degree(as attrs.ASN) int {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return len(h.graph.node(as).edges)
+	return len(h.graph.nodes[as].edges)
 }
 
 // Downstreams counts the ASes whose routes one has been seen to pass on.
 func (h *History) Downstreams(as attrs.ASN) int {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return h.graph.node(as).downstreams
+	return h.graph.nodes[as].downstreams
 }
 
 // Linked reports whether two ASes have been seen next to each other, in any order.
@@ -157,13 +165,13 @@ func (h *History) SeenNearby(as attrs.ASN, prefix netip.Prefix) bool {
 func (h *History) ShareSmallNeighbor(a, b attrs.ASN) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	fewer, more := h.graph.node(a), h.graph.node(b)
+	fewer, more := h.graph.nodes[a], h.graph.nodes[b]
 	if len(fewer.edges) > len(more.edges) {
 		fewer, more = more, fewer
 	}
 	return slices.ContainsFunc(fewer.edges[:min(len(fewer.edges), maxCompared)], func(e edge) bool {
 		_, shared := more.search(e.as)
-		return shared && h.neighbors[e.as] == 0 && len(h.graph.node(e.as).edges) <= smallDegree
+		return shared && h.neighbors[e.as] == 0 && len(h.graph.nodes[e.as].edges) <= smallDegree
 	})
 }
 
@@ -189,7 +197,7 @@ func (h *History) Expire(now time.Time) {
 		h.graph.expire(as, n, oldest)
 		turn.took(len(n.edges))
 	}
-	h.changes++
+	h.changes.Add(1)
 }
 
 // turns lets go of the lock now and then during a long job, because the RIB's

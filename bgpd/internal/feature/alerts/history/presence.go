@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"dbgp/attrs"
+	"dbgp/internal/prefetch"
 )
 
 // A presence is the hash of an AS and a block in which it was on a path. It is
@@ -54,7 +55,6 @@ func entryOf(p presence, on day) entry {
 type presences struct {
 	buckets [][]entry // each is sorted; nil until the first presence
 	len     int
-	loaded  entry // keeps the compiler from dropping the reads of prefetch
 }
 
 func bucketOf(p presence) int { return int(p >> (32 - bucketBits)) }
@@ -64,12 +64,12 @@ func likelyPlace(p presence, bucket []entry) int {
 	return int(uint64(p<<bucketBits) * uint64(len(bucket)) >> 32)
 }
 
-// prefetch reads where the presences of a path will be searched for, so that their cache misses overlap.
+// prefetch asks for where the presences of a path will be searched for, so that their cache misses overlap.
 func (s *presences) prefetch(path []attrs.ASN, b block) {
 	for i := 0; i < len(path) && s.buckets != nil; i++ {
 		p := presenceOf(path[i], b)
 		if bucket := s.buckets[bucketOf(p)]; len(bucket) > 0 {
-			s.loaded += bucket[likelyPlace(p, bucket)]
+			prefetch.Of(&bucket[likelyPlace(p, bucket)])
 		}
 	}
 }

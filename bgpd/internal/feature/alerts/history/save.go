@@ -143,7 +143,7 @@ func (h *History) listOf(kind byte) (itemSize, mostItems int, load func(key uint
 }
 
 func (g *graph) load(key uint32, items []byte) error {
-	n := &node{edges: make([]edge, len(items)/edgeSize)}
+	n := node{edges: make([]edge, len(items)/edgeSize)}
 	for i := range n.edges {
 		item := items[i*edgeSize:]
 		e := edge{attrs.ASN(be.Uint32(item)), day(be.Uint16(item[4:])), day(be.Uint16(item[6:]))}
@@ -155,7 +155,7 @@ func (g *graph) load(key uint32, items []byte) error {
 		}
 		n.edges[i] = e
 	}
-	g.links += n.downstreams - g.node(attrs.ASN(key)).downstreams
+	g.links += n.downstreams - g.nodes[attrs.ASN(key)].downstreams
 	g.nodes[attrs.ASN(key)] = n
 	return nil
 }

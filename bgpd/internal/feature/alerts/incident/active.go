@@ -3,6 +3,8 @@ package incident
 import (
 	"math/bits"
 	"math/rand/v2"
+
+	"dbgp/internal/prefetch"
 )
 
 // activeSet finds the incident that a route or alarm holds open, by its activeKey.
@@ -41,6 +43,9 @@ func (s *activeSet) find(key uint64) int {
 	}
 	return i
 }
+
+// prefetch asks for the slot at which a key will be looked for.
+func (s *activeSet) prefetch(key uint64) { prefetch.Of(&s.slots[s.home(key)]) }
 
 // get returns nil for a key that is not active.
 func (s *activeSet) get(key uint64) *record { return s.slots[s.find(key)].record }

@@ -101,9 +101,10 @@ func (l *learner) examinePath(from *policy.Neighbor, path attrs.Path) *examined 
 	var buffer [16]attrs.ASN
 	hops := appendHops(buffer[:0], path)
 	copy(x.first[:], hops)
+	lacking := l.history.Lacking(hops)
 	for i := len(hops) - 1; i > 0; i-- {
 		link, ok := linkInto(hops, i)
-		if !ok || l.history.Has(link) {
+		if !ok || lacking>>i&1 == 0 {
 			continue
 		}
 		if l.isValley(from, hops, i-1) {

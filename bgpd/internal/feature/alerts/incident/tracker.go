@@ -133,6 +133,7 @@ func (t *Tracker) Observe(in *rib.Event) {
 		class = "das"
 	}
 	key := activeKey(class, e.Prefix, neighborOf(e), e.Path)
+	t.incidents.active.prefetch(key)
 	switch {
 	case in.Kind == rib.Released:
 		e.Reason = in.Grounds.String()

@@ -1,0 +1,10 @@
+//go:build amd64 || arm64
+
+package prefetch
+
+import "unsafe"
+
+// lines asks for each line that has some of size bytes from start. It reads none, and so cannot fault.
+//
+//go:noescape
+func lines(start unsafe.Pointer, size uintptr)
