@@ -19,6 +19,9 @@ linters:
         rib:
           files: ["**/rib/**", "!**/tests/**"]
           deny: [{pkg: dbgp/policy/}, {pkg: dbgp/fib}, {pkg: dbgp/bgpd}, {pkg: dbgp/tests}, {pkg: net$}, {pkg: os$}]
+        trie:
+          files: ["**/internal/trie/**"]
+          deny: [{pkg: dbgp/}]
         rib-store:
           files: ["**/rib/internal/store/**"]
           deny: [{pkg: dbgp/policy}, {pkg: dbgp/rib$}, {pkg: dbgp/rib/internal/adjin}, {pkg: dbgp/rib/internal/bestpath}, {pkg: dbgp/rib/internal/quarantine}, {pkg: dbgp/rib/internal/locrib}]

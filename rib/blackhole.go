@@ -4,8 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/gaissmai/bart"
-
+	"dbgp/internal/trie"
 	"dbgp/policy"
 	"dbgp/rib/internal/adjin"
 	"dbgp/rib/internal/store"
@@ -17,7 +16,7 @@ import (
 type blackholes struct {
 	p          *pipeline
 	mayDiscard func(netip.Addr) bool
-	requests   bart.Table[[]blackholeRequest]      // by host; only those within their neighbour's limit
+	requests   trie.Table[[]blackholeRequest]      // by host; only those within their neighbour's limit
 	quotas     map[*adjin.Neighbor]*blackholeQuota // by speaker
 }
 

@@ -4,9 +4,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/gaissmai/bart"
-
 	"dbgp/attrs"
+	"dbgp/internal/trie"
 	"dbgp/rib/internal/adjin"
 	"dbgp/rib/internal/store"
 )
@@ -59,7 +58,7 @@ type ownRoutes struct {
 	configured map[netip.Prefix]Own
 	originated map[netip.Prefix]Origination
 
-	aggregates   *bart.Table[*int] // how many of contributing lie inside each; nil if there are none
+	aggregates   *trie.Table[*int] // how many of contributing lie inside each; nil if there are none
 	contributing store.Bitmap
 }
 
@@ -134,7 +133,7 @@ func (o *ownRoutes) countContributors(list []Own) {
 			continue
 		}
 		if o.aggregates == nil {
-			o.aggregates = new(bart.Table[*int])
+			o.aggregates = new(trie.Table[*int])
 		}
 		o.aggregates.Insert(own.Prefix, new(int))
 	}

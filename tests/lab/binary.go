@@ -55,7 +55,7 @@ func build(root string) (string, error) {
 // WatchSource looks at the source of dbgpd, and at further folders under root.
 // "go test" reuses a result until a file that the test looked at changes.
 func WatchSource(root string, further ...string) {
-	for _, dir := range append([]string{"attrs", "policy", "rib", "fib", "bgpd"}, further...) {
+	for _, dir := range append([]string{"attrs", "policy", "rib", "fib", "bgpd", "internal"}, further...) {
 		_ = filepath.WalkDir(filepath.Join(root, dir), func(string, fs.DirEntry, error) error { return nil })
 	}
 }

@@ -4,9 +4,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/gaissmai/bart"
-
 	"dbgp/attrs"
+	"dbgp/internal/trie"
 )
 
 // Denial names an origin, or else a link, whose second AS is nearer the origin.
@@ -18,7 +17,7 @@ type Denial struct {
 // Denials are the operator's. Each holds for a prefix and all inside it.
 type Denials struct {
 	asn      attrs.ASN // ours
-	byPrefix bart.Table[[]Denial]
+	byPrefix trie.Table[[]Denial]
 }
 
 // Has reports whether a denial is in force for exactly p.

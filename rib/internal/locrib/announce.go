@@ -4,9 +4,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/gaissmai/bart"
-
 	"dbgp/attrs"
+	"dbgp/internal/trie"
 	"dbgp/policy"
 	"dbgp/rib/internal/adjin"
 	"dbgp/rib/internal/store"
@@ -121,9 +120,9 @@ func (t *Table) Suppress(aggregates []netip.Prefix) {
 	for _, p := range slices.Concat(aggregates, t.suppressing) {
 		t.prefixes.VisitWithin(p, t.markForFeeds)
 	}
-	t.suppressing, t.suppressed = aggregates, new(bart.Lite)
+	t.suppressing, t.suppressed = aggregates, new(trie.Table[struct{}])
 	for _, p := range aggregates {
-		t.suppressed.Insert(p)
+		t.suppressed.Insert(p, struct{}{})
 	}
 }
 
@@ -132,7 +131,8 @@ func (f *Feed) suppresses(p netip.Prefix) bool {
 	if len(t.suppressing) == 0 || p.Bits() == 0 || !f.isExternal() {
 		return false
 	}
-	return t.suppressed.LookupPrefix(netip.PrefixFrom(p.Addr(), p.Bits()-1).Masked())
+	_, inside := t.suppressed.LookupPrefix(netip.PrefixFrom(p.Addr(), p.Bits()-1).Masked())
+	return inside
 }
 
 func (f *Feed) isExternal() bool { return f.config.To != nil && !f.config.To.Peer().Internal }

@@ -10,8 +10,7 @@ package locrib
 import (
 	"net/netip"
 
-	"github.com/gaissmai/bart"
-
+	"dbgp/internal/trie"
 	"dbgp/rib/internal/adjin"
 	"dbgp/rib/internal/quarantine"
 	"dbgp/rib/internal/store"
@@ -42,9 +41,9 @@ type Table struct {
 	internalOnly store.Bitmap // the routes that no other AS is sent
 	plainBGP     bool         // no mark is sent, and a received DAS_PATH goes on as an unknown attribute would
 
-	announced    bart.Table[*Announcement]
+	announced    trie.Table[*Announcement]
 	suppressing  []netip.Prefix
-	suppressed   *bart.Lite // has those
+	suppressed   *trie.Table[struct{}] // has those
 	leftToKernel store.Bitmap
 
 	feeds      []*Feed

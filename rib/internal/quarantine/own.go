@@ -4,9 +4,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/gaissmai/bart"
-
 	"dbgp/attrs"
+	"dbgp/internal/trie"
 	"dbgp/policy"
 	"dbgp/rib/internal/store"
 )
@@ -39,11 +38,11 @@ const (
 // ownSpace knows our prefixes, and who else may announce them.
 type ownSpace struct {
 	*inputs
-	table *bart.Table[*Own]
+	table *trie.Table[*Own]
 }
 
 func (o *ownSpace) configure() {
-	o.table = new(bart.Table[*Own])
+	o.table = new(trie.Table[*Own])
 	for i := range o.config.Own {
 		o.table.Insert(o.config.Own[i].Prefix, &o.config.Own[i])
 	}

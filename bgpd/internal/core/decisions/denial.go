@@ -7,9 +7,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/gaissmai/bart"
-
 	"dbgp/attrs"
+	"dbgp/internal/trie"
 	"dbgp/rib"
 )
 
@@ -84,7 +83,7 @@ func sorted(denials []Denial) []Denial {
 }
 
 // A DenialSet finds the denials that apply to a route. The zero value is empty.
-type DenialSet struct{ byPrefix bart.Table[[]Denial] }
+type DenialSet struct{ byPrefix trie.Table[[]Denial] }
 
 // NewDenialSet holds denials, which must be distinct.
 func NewDenialSet(denials []Denial) *DenialSet {
