@@ -67,6 +67,18 @@ type Defence interface {
 	Explain(Route) string
 }
 
+// RareVoucher is a Defence that mostly has nothing to vouch for.
+type RareVoucher interface {
+	// MayVouch is false while Vouches is false for every route, which then need not be unpacked for it.
+	MayVouch() bool
+}
+
+// Prefetcher is a Defence that has much data to search.
+type Prefetcher interface {
+	// Prefetch names prefixes that are about to be judged. It changes nothing but the speed.
+	Prefetch([]netip.Prefix)
+}
+
 // Candidate is one path known for a prefix.
 type Candidate struct {
 	From    *Neighbor

@@ -62,8 +62,6 @@ type (
 	Saved = quarantine.Saved
 	// SavedPath is a trusted path in Saved.
 	SavedPath = quarantine.SavedPath
-	// PathNumber tells the paths of one RestoreAll apart.
-	PathNumber = quarantine.PathNumber
 	// SavedAge is how long a suspicious route or a DAS path has waited.
 	SavedAge = quarantine.SavedAge
 )

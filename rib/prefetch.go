@@ -30,12 +30,10 @@ func (p *pipeline) fillWindow(from *adjin.Neighbor, size int, updates []attrs.Up
 	p.ahead.Reset()
 	for i := range updates {
 		for _, rest := range updates[i].Reach[reach:] {
-			if prefix == 0 {
-				from.PrefetchImport(rest.Set)
-			}
 			run := rest.Prefixes[prefix:]
 			run = run[:min(len(run), size)]
 			p.ahead.Add(run)
+			from.PrefetchImport(rest.Set, run)
 			size, prefix = size-len(run), 0
 			if size == 0 {
 				return

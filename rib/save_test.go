@@ -21,7 +21,7 @@ func randomSaved(rng *rand.Rand, n int) (all []*Saved) {
 		}
 		s := &Saved{Prefix: p.Masked(), HasReference: true}
 		for range 1 + rng.IntN(2) {
-			s.ReferenceNumber = PathNumber(1 + rng.IntN(50))
+			s.ReferenceNumber = uint32(1 + rng.IntN(50))
 			s.Reference = attrs.Sequence(asB, 65000+attrs.ASN(s.ReferenceNumber))
 			s.Trusted = append(s.Trusted, SavedPath{Path: s.Reference, Number: s.ReferenceNumber, Gone: time.Duration(len(all)) * 20 * time.Second})
 		}

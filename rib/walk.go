@@ -2,7 +2,10 @@ package rib
 
 import (
 	"net/netip"
+	"slices"
 
+	"dbgp/attrs"
+	"dbgp/rib/internal/quarantine"
 	"dbgp/rib/internal/store"
 )
 
@@ -66,4 +69,25 @@ func (r *RIB) Walk(c *Cursor, limit int, visit func(*Destination) bool) (more bo
 
 func (c *Cursor) wants(p *pipeline, id store.PrefixID) bool {
 	return (!c.Waiting || p.quarantine.InDoubt().Has(id)) && (c.From == nil || c.From.in.Announces(id))
+}
+
+// AnyTrusted reports whether match holds for the path of a trusted route of within, or
+// of a prefix inside it. It looks at up to limit prefixes, and is much quicker than Walk.
+func (r *RIB) AnyTrusted(within netip.Prefix, limit int, match func(netip.Prefix, attrs.Path) bool) bool {
+	p := &r.p
+	for ids := range slices.Chunk(p.prefixes.AppendWithin(nil, within, limit), quarantine.NeedEveryPath.Window()) {
+		p.prefixes.Prefetch(ids)
+		p.quarantine.Prefetch(ids, quarantine.NeedEveryPath)
+		for _, id := range ids {
+			if !p.prefixes.InUse(id) || !p.refreshIfBehind(id) {
+				continue
+			}
+			for rid, rt := range p.in.Routes(id) {
+				if p.quarantine.Trusts(rid) && match(p.prefixes.Prefix(id), p.in.Path(rt.Set())) {
+					return true
+				}
+			}
+		}
+	}
+	return false
 }

@@ -120,6 +120,9 @@ func (d *Defence) Vouches(r policy.Route, c policy.Component) bool {
 	return c.Origin && !c.To.IsSet() && slices.Contains(d.vouched[r.Prefix], c.To.AS) && !excludes(d.truth[r.Prefix], c.To.AS)
 }
 
+// MayVouch implements policy.RareVoucher.
+func (d *Defence) MayVouch() bool { return len(d.vouched) > 0 }
+
 // Explain implements policy.Defence.
 func (d *Defence) Explain(r policy.Route) string {
 	origin := d.originOf(r.Attributes.Path)

@@ -62,6 +62,18 @@ func (o *OriginDefence) Judge(r policy.Route) policy.Verdict {
 	return policy.Verdict{Reason: policy.ReasonRPKIInvalid, AlertOnly: o.AlertOnly}
 }
 
+// Prefetch implements policy.Prefetcher.
+func (o *OriginDefence) Prefetch(prefixes []netip.Prefix) {
+	d := o.Data()
+	for _, p := range prefixes {
+		if addr := p.Addr(); addr.Is4() {
+			d.v4.prefetch(toIPv4(addr))
+		} else {
+			d.v6.prefetch(toIPv6(addr))
+		}
+	}
+}
+
 // Validate implements policy.Validator.
 func (o *OriginDefence) Validate(p netip.Prefix, path attrs.Path) policy.Validity {
 	return o.Data().Validate(p, originOf(path))

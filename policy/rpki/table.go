@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"dbgp/attrs"
+	"dbgp/internal/prefetch"
 )
 
 // address is an IPv4 or IPv6 address, most significant word first.
@@ -127,12 +128,25 @@ func newTable[A address](entries []entry[A]) table[A] {
 	return t
 }
 
+func (t *table[A]) bucketOf(addr A) uint32 {
+	return min((addr[0]-t.base)>>t.shift, uint32(len(t.index)-2))
+}
+
+// prefetch asks for the entries that a lookup mostly reads: the first of a bucket, and the last before it.
+func (t *table[A]) prefetch(addr A) {
+	const around = 4
+	if len(t.entries) > 0 {
+		first := int(t.index[t.bucketOf(addr)])
+		prefetch.All(t.entries[max(first-around, 0):min(first+2*around, len(t.entries))])
+	}
+}
+
 // last returns the last entry that sorts at or before the prefix, or -1.
 func (t *table[A]) last(addr A, length uint8) int {
 	if len(t.entries) == 0 || addr[0] < t.base {
 		return -1
 	}
-	b := min((addr[0]-t.base)>>t.shift, uint32(len(t.index)-2))
+	b := t.bucketOf(addr)
 	lo, hi := int(t.index[b]), int(t.index[b+1])
 	for lo < hi {
 		if mid := (lo + hi) >> 1; t.entries[mid].after(addr, length) {

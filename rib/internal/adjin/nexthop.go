@@ -38,8 +38,7 @@ type Resolution struct {
 type NextHopID uint32
 
 type nextHop struct {
-	*NextHop // never changed, so batches may point to it
-	Resolution
+	*NextHop   // never changed, so batches may point to it
 	references uint32
 	hash       uint32
 	neighbor   NeighborID
@@ -47,7 +46,8 @@ type nextHop struct {
 
 type nextHops struct {
 	store.Slab[NextHopID, nextHop]
-	ids map[NextHop]NextHopID
+	ids         map[NextHop]NextHopID
+	resolutions []Resolution // by NextHopID; every step of every decision reads them
 }
 
 // NextHop returns a next hop, which is the same pointer for as long as a route uses it.
@@ -57,13 +57,8 @@ func (t *Table) NextHop(id NextHopID) *NextHop { return t.nextHops.At(id).NextHo
 func (t *Table) NextHopHash(id NextHopID) uint32 { return t.nextHops.At(id).hash }
 
 // Resolution returns that of an attribute set's next hop. Our own routes have
-// none, and count as reachable.
-func (t *Table) Resolution(s *Set) Resolution {
-	if s.NextHop == 0 {
-		return Resolution{Reachable: true}
-	}
-	return t.nextHops.At(s.NextHop).Resolution
-}
+// none, and count as reachable. The caller must not keep or change it.
+func (t *Table) Resolution(s *Set) *Resolution { return &t.nextHops.resolutions[s.NextHop] }
 
 // Discards reports whether the routes with an attribute set drop their traffic.
 func (t *Table) Discards(s *Set) bool { return s.IsBlackhole() || t.Resolution(s).Discard }
@@ -75,10 +70,10 @@ func (t *Table) ResolveAgain() map[*Neighbor]bool {
 	for _, id := range t.nextHops.ids {
 		h := t.nextHops.At(id)
 		now := t.resolve(*h.NextHop)
-		if n := t.neighbors[h.neighbor]; now != h.Resolution && n != nil {
+		if n := t.neighbors[h.neighbor]; now != t.nextHops.resolutions[id] && n != nil {
 			changed[n] = true
 		}
-		h.Resolution = now
+		t.nextHops.resolutions[id] = now
 	}
 	return changed
 }
@@ -99,8 +94,12 @@ func (t *Table) internNextHop(n *Neighbor, a *attrs.Attributes, byPolicy bool) N
 	if id == 0 {
 		var h *nextHop
 		id, h = all.Alloc()
-		*h = nextHop{NextHop: new(want), Resolution: t.resolve(want), hash: uint32(maphash.Comparable(t.seed, want))}
+		*h = nextHop{NextHop: new(want), hash: uint32(maphash.Comparable(t.seed, want))}
 		all.ids[want] = id
+		if int(id) == len(all.resolutions) {
+			all.resolutions = append(all.resolutions, Resolution{})
+		}
+		all.resolutions[id] = t.resolve(want)
 	}
 	h := all.At(id)
 	h.references++

@@ -1,8 +1,11 @@
 package adjin
 
 import (
+	"net/netip"
+
 	"dbgp/attrs"
 	"dbgp/internal/prefetch"
+	"dbgp/policy"
 	"dbgp/rib/internal/store"
 )
 
@@ -48,7 +51,12 @@ func (t *Table) PrefetchPaths(ids []SetID) {
 	}
 }
 
-// PrefetchImport asks for where some attributes will be looked up.
-func (n *Neighbor) PrefetchImport(set attrs.Set) {
+// PrefetchImport asks for what importing some routes will read.
+func (n *Neighbor) PrefetchImport(set attrs.Set, prefixes []netip.Prefix) {
 	n.table.sets.byHash.Prefetch(n.table.hashOf(set, n.id))
+	for _, d := range n.table.config.Defences {
+		if prefetcher, ok := d.(policy.Prefetcher); ok {
+			prefetcher.Prefetch(prefixes)
+		}
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"dbgp/attrs"
+	"dbgp/internal/hashtable"
 	"dbgp/policy"
 	"dbgp/rib/internal/store"
 )
@@ -71,7 +72,7 @@ func PathLen(p attrs.Path) uint16 { return uint16(min(p.Len(), math.MaxUint16)) 
 
 type attributeSets struct {
 	store.Slab[SetID, Set]
-	byHash   store.HashTable[SetID]
+	byHash   hashtable.Table[SetID]
 	unhashed store.Column[SetID, bool] // see RestoredPaths
 	received store.Column[SetID, attrs.Set]
 }

@@ -54,7 +54,8 @@ type Table struct {
 
 // New returns an empty table.
 func New(config Config, prefixes *store.Prefixes, clock *store.Clock) *Table {
-	t := &Table{clock: clock, prefixes: prefixes, seed: maphash.MakeSeed(), nextHops: nextHops{ids: map[NextHop]NextHopID{}}}
+	t := &Table{clock: clock, prefixes: prefixes, seed: maphash.MakeSeed()}
+	t.nextHops = nextHops{ids: map[NextHop]NextHopID{}, resolutions: []Resolution{{Reachable: true}}}
 	t.first = store.NewField[RouteID](prefixes)
 	t.Configure(config)
 	t.Local = t.AddNeighbor(NeighborConfig{Neighbor: &policy.Neighbor{ASN: config.ASN, Local: true}, Trusted: true})

@@ -41,7 +41,7 @@ func (q *Quarantine) Audit(held map[adjin.SetID]uint32) error {
 		for rid, rt := range q.in.Routes(id) {
 			set := q.in.Set(rt.Set())
 			c := counts[set.Neighbor]
-			c[q.prefixes.Family(id)].add(*q.states.route(rid), 1)
+			c[q.prefixes.Family(id)].move(0, *q.states.route(rid))
 			counts[set.Neighbor] = c
 			dasPaths += set.Attributes.DAS().Len()
 		}

@@ -115,6 +115,9 @@ func (q *Quarantine) ForgetPrefix(id store.PrefixID) {
 	q.revisit.Remove(id)
 }
 
+// Trusts reports whether a route is trusted.
+func (q *Quarantine) Trusts(rid adjin.RouteID) bool { return q.states.route(rid).is(trusted) }
+
 // InDoubt returns the prefixes with a route that is suspicious, or that the
 // operator or a defence rejected, and those that another router has steered. The
 // caller must not change the set.

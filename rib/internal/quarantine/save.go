@@ -19,19 +19,17 @@ type Saved struct {
 	// Reference is the reference path, if HasReference.
 	Reference    attrs.Path
 	HasReference bool
-	// ReferenceNumber is that of Reference.
-	ReferenceNumber PathNumber
+	// ReferenceNumber is as SavedPath.Number.
+	ReferenceNumber uint32
 }
-
-// A PathNumber stands for the same path throughout one RestoreAll, which then need
-// not search for the path. Numbers count from 1. 0 is none.
-type PathNumber uint32
 
 // SavedPath is a trusted path. Gone is how long ago it left: 0 if it is present.
 type SavedPath struct {
-	Path   attrs.Path
-	Gone   time.Duration
-	Number PathNumber
+	Path attrs.Path
+	Gone time.Duration
+	// Number, unless it is 0, must stand for this path alone throughout one RestoreAll,
+	// which then need not search for the path. Numbers should count from 1.
+	Number uint32
 }
 
 // SavedAge is how long a suspicious route or a DAS path has waited.
@@ -86,7 +84,7 @@ func (q *Quarantine) RestoreAges(s *Saved) {
 func (q *Quarantine) RestoreTrust(id store.PrefixID, s *Saved, paths *adjin.RestoredPaths) (decided bool) {
 	for i := range s.Trusted {
 		if t := &s.Trusted[i]; !q.in.Denials.Match(s.Prefix, t.Path) {
-			q.memory.add(id, paths.Set(t.Path, uint32(t.Number)), q.ago(t.Gone))
+			q.memory.add(id, paths.Set(t.Path, t.Number), q.ago(t.Gone))
 		}
 	}
 	if !q.memory.has(id) {
@@ -95,7 +93,7 @@ func (q *Quarantine) RestoreTrust(id store.PrefixID, s *Saved, paths *adjin.Rest
 	q.warmUp.ends = q.clock.Now()
 	state := q.states.prefix(id)
 	if s.HasReference && !q.in.Denials.Match(s.Prefix, s.Reference) {
-		q.in.Assign(&state.reference, paths.Set(s.Reference, uint32(s.ReferenceNumber)))
+		q.in.Assign(&state.reference, paths.Set(s.Reference, s.ReferenceNumber))
 	}
 	if q.in.HasRoutes(id) || q.inDoubt.Len() > 0 || state.is(inOwnSpace) {
 		return false

@@ -82,16 +82,12 @@ func (s routeState) is(f routeState) bool { return s&f != 0 }
 // Counts are one neighbour's routes in one family.
 type Counts struct{ Trusted, Quarantined, Adopted int }
 
-func (c *Counts) add(s routeState, n int) {
-	if s.is(trusted) {
-		c.Trusted += n
-	}
-	if s.is(quarantined) {
-		c.Quarantined += n
-	}
-	if s.is(adopted) {
-		c.Adopted += n
-	}
+// move counts a route whose state has changed.
+func (c *Counts) move(before, after routeState) {
+	gain := func(f routeState) int { return int(after&f/f) - int(before&f/f) }
+	c.Trusted += gain(trusted)
+	c.Quarantined += gain(quarantined)
+	c.Adopted += gain(adopted)
 }
 
 func (s *states) prefix(id store.PrefixID) *prefixState { return s.byPrefix.At(id) }
@@ -102,13 +98,11 @@ func (s *states) route(rid adjin.RouteID) *routeState { return s.byRoute.At(rid)
 // change clears some flags of a route and sets others, and keeps its neighbour's counts.
 func (s *states) change(id store.PrefixID, rid adjin.RouteID, clear, set routeState) {
 	state := s.route(rid)
-	after := *state&^clear | set
-	if after != *state {
+	before, after := *state, *state&^clear|set
+	*state = after
+	if (before ^ after).is(trusted | quarantined | adopted) {
 		neighbor := s.in.Set(s.in.Route(rid).Set()).Neighbor
-		counts := &s.counts.At(uint32(neighbor))[s.prefixes.Family(id)]
-		counts.add(*state, -1)
-		counts.add(after, 1)
-		*state = after
+		s.counts.At(uint32(neighbor))[s.prefixes.Family(id)].move(before, after)
 	}
 }
 

@@ -95,6 +95,7 @@ func (s *Storm) Due() store.Stamp { return s.due }
 func (q *Quarantine) ReportPostponed(id store.PrefixID) (reimport bool) {
 	v := &q.view
 	v.start(id)
+	v.readPrefix()
 	switch cover := q.Storm.covers.Get(id); {
 	case cover != 0 && q.states.prefix(cover).is(isCover):
 		v.useCover(cover)

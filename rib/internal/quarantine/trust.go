@@ -82,7 +82,7 @@ func (t *trust) grantOnSight(id store.PrefixID, rid adjin.RouteID) {
 // that has no trusted path of its own uses its cover's.
 func (t *trust) referenceOf(id store.PrefixID) adjin.SetID {
 	if t.states.find(id, trusted) == 0 && t.memory.newest(id) == 0 {
-		if cover := t.view.of(id).cover; cover != 0 {
+		if cover := t.view.coverOf(id); cover != 0 {
 			id = cover
 		}
 	}

@@ -43,19 +43,29 @@ type trustView struct {
 // this one decided, so call it before using anything else that is reused from one
 // prefix to the next.
 func (v *trustView) of(id store.PrefixID) *trustView {
+	v.coverOf(id)
+	v.readPrefix()
+	return v
+}
+
+// coverOf is of for a caller that wants to know only the cover.
+func (v *trustView) coverOf(id store.PrefixID) store.PrefixID {
 	if !v.states.prefix(id).is(inOwnSpace) {
 		v.catchUpOuter(id)
 	}
 	v.start(id)
 	v.findCover()
-	return v
+	return v.cover
 }
 
-// start takes a prefix in hand, as yet without its cover.
+// start takes a prefix in hand, and knows nothing of it yet.
 func (v *trustView) start(id store.PrefixID) {
-	v.id, v.settled = id, v.lastResorts.settled(id)
+	v.id, v.outer, v.ofCover, v.cover, v.formerCover = id, v.outer[:0], v.ofCover[:0], 0, 0
+}
+
+func (v *trustView) readPrefix() {
+	v.settled = v.lastResorts.settled(v.id)
 	v.readOwn()
-	v.outer, v.ofCover, v.cover, v.formerCover = v.outer[:0], v.ofCover[:0], 0, 0
 }
 
 func (v *trustView) appendTrusted(paths []adjin.SetID, id store.PrefixID) []adjin.SetID {
@@ -129,10 +139,15 @@ func (v *trustView) trustedForCover(id adjin.SetID) bool {
 
 // vouched reports whether a defence vouches for a component of a route.
 func (v *trustView) vouched(id adjin.SetID, c policy.Component) bool {
-	if len(v.config.Defences) == 0 {
+	if !slices.ContainsFunc(v.config.Defences, mayVouch) {
 		return false
 	}
 	return v.anyVouches(policy.Route{Prefix: v.prefixes.Prefix(v.id), From: v.peerOf(id), Attributes: v.unpack(id)}, c)
+}
+
+func mayVouch(d policy.Defence) bool {
+	sometimes, ok := d.(policy.RareVoucher)
+	return !ok || sometimes.MayVouch()
 }
 
 // unpacked is an attribute set that was unpacked lately.

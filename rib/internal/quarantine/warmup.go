@@ -43,7 +43,7 @@ func (q *Quarantine) SessionUp() {
 // reviewWarmUp takes back the trust of the routes that compete with those of
 // another border, whichever came first, and gives it to those that do not.
 func (t *trust) reviewWarmUp(id store.PrefixID) {
-	cover := t.view.of(id).cover
+	cover := t.view.coverOf(id)
 	for rid, rt := range t.in.Routes(id) {
 		state := t.states.route(rid)
 		if !rt.Accepted() || rt.Overruled() || isJudged(t.in.Set(rt.Set())) || t.exempt(t.in.Source(rt.Set())) {

@@ -243,26 +243,14 @@ func (x *index) scan(at position, visit func(key, PrefixID) bool) {
 	}
 }
 
-// addInside adds to a set those members of among that lie strictly inside outer.
-// It looks at up to limit prefixes, and reports whether there were more.
-func (x *index) addInside(outer netip.Prefix, among, to *Bitmap, limit int) (more bool) {
-	at, self := x.seek(outer)
-	if self != 0 {
-		at.slot++
-	}
+// scanWithin is scan for outer, if it is there, and the prefixes inside it.
+func (x *index) scanWithin(outer netip.Prefix, visit func(PrefixID) bool) {
+	at, _ := x.seek(outer)
 	k := keyOf(outer)
 	x.scan(at, func(inner key, id PrefixID) bool {
 		inside := k.isLong() && Within(x.prefix(inner, id), outer) || !k.isLong() && inner.shorten(k.bits()) == k
-		if !inside {
-			return false
-		}
-		limit--
-		if limit >= 0 && among.Has(id) {
-			to.Add(id)
-		}
-		return limit >= 0
+		return inside && visit(id)
 	})
-	return limit < 0
 }
 
 // appendOuter appends the prefixes that strictly contain p and are at

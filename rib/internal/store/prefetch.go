@@ -53,13 +53,6 @@ func (b *Bitmap) Prefetch(ids []PrefixID) { prefetchShared(&b.words, ids, 6) }
 // Prefetch asks for what Update reads.
 func (t *Timers) Prefetch(ids []PrefixID) { prefetchShared(&t.blocks, ids, blockBits) }
 
-// Prefetch asks for where a hash is looked for.
-func (t *HashTable[ID]) Prefetch(hash uint64) {
-	if s := &t.shards[hash%hashShards]; s.used > 0 {
-		prefetch.Of(&s.slots[s.home(uint32(hash>>32))])
-	}
-}
-
 // Stretch is the part of a Bitmap that its reader has last prefetched.
 type Stretch struct {
 	first, last PrefixID

@@ -199,20 +199,35 @@ func (t *Prefixes) AddInside(outer PrefixID, among, to *Bitmap, limit int) (more
 	if k := t.rows.At(outer).key; k.bits() == t.index.longest[k.family()] && !k.isLong() {
 		return false // as for most of a real table
 	}
-	return t.index.addInside(t.Prefix(outer), among, to, limit)
+	t.index.scanWithin(t.Prefix(outer), func(id PrefixID) bool {
+		if id == outer {
+			return true
+		}
+		limit--
+		if limit >= 0 && among.Has(id) {
+			to.Add(id)
+		}
+		return limit >= 0
+	})
+	return limit < 0
 }
 
 // VisitWithin visits p, if it is there, and every prefix inside it. visit must
 // not add or remove a prefix.
 func (t *Prefixes) VisitWithin(p netip.Prefix, visit func(PrefixID)) {
-	at, _ := t.index.seek(p)
-	t.index.scan(at, func(k key, id PrefixID) bool {
-		inside := Within(t.index.prefix(k, id), p)
-		if inside {
-			visit(id)
-		}
-		return inside
+	t.index.scanWithin(p, func(id PrefixID) bool {
+		visit(id)
+		return true
 	})
+}
+
+// AppendWithin appends the first of those, until there are limit.
+func (t *Prefixes) AppendWithin(ids []PrefixID, p netip.Prefix, limit int) []PrefixID {
+	t.index.scanWithin(p, func(id PrefixID) bool {
+		ids = append(ids, id)
+		return len(ids) < limit
+	})
+	return ids
 }
 
 // After returns the first prefix that follows last inside outer and is wanted,

@@ -48,7 +48,10 @@ func TestIndexAgreesWithMap(t *testing.T) {
 			}
 			at, _ := x.seek(probe)
 			expect(t, "prefixes around "+probe.String(), slices.Equal(x.appendOuter(nil, probe, at, 8), outer), true)
-			x.addInside(probe, &all, &gotInside, len(sorted))
+			x.scanWithin(probe, func(id PrefixID) bool {
+				gotInside.Set(id, id != want[probe])
+				return true
+			})
 			expect(t, "prefixes inside", [2]int{gotInside.count, gotInside.CountCommon(&inside)}, [2]int{inside.count, inside.count})
 		}
 	}
@@ -101,26 +104,6 @@ func TestBitmapAgreesWithMap(t *testing.T) {
 		}
 		expect(t, "next", b.Next(from), next)
 		expect(t, "count", b.count, len(want))
-	}
-}
-
-func TestHashTableAgreesWithMap(t *testing.T) {
-	rng := rand.New(rand.NewPCG(4, 4))
-	var table HashTable[uint32]
-	want := map[hashSlot[uint32]]bool{}
-	for range 20000 {
-		// Few hashes, so that they collide, and some at the very end, so that runs wrap around.
-		s := hashSlot[uint32]{hash: -uint32(rng.IntN(40)) << rng.IntN(28), id: uint32(1 + rng.IntN(3))}
-		hash := uint64(s.hash) << 32
-		expect(t, "found", slices.Contains(slices.Collect(table.Find(hash)), s.id), want[s])
-		if want[s] {
-			table.Remove(hash, s.id)
-			delete(want, s)
-		} else {
-			table.Add(hash, s.id)
-			want[s] = true
-		}
-		expect(t, "used", table.shards[0].used, len(want))
 	}
 }
 

@@ -66,24 +66,3 @@ func (e *TrustEncoder) Append(dst []byte, s *rib.Saved) []byte {
 func appendDuration(dst []byte, d time.Duration) []byte {
 	return binary.AppendUvarint(dst, uint64(max(d, 0).Milliseconds()))
 }
-
-// numbering writes each value once, and its number from then on.
-type numbering[T interface {
-	comparable
-	AppendBinary([]byte) ([]byte, error)
-}] struct {
-	numbers map[T]uint32
-	scratch []byte
-}
-
-func (n *numbering[T]) append(dst []byte, v T) []byte {
-	if number, ok := n.numbers[v]; ok {
-		return binary.AppendUvarint(dst, uint64(number))
-	}
-	if n.numbers == nil {
-		n.numbers = map[T]uint32{}
-	}
-	n.numbers[v] = uint32(len(n.numbers) + 1)
-	n.scratch, _ = v.AppendBinary(n.scratch[:0]) // neither type can fail
-	return append(binary.AppendUvarint(append(dst, 0), uint64(len(n.scratch))), n.scratch...)
-}

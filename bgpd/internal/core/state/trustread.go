@@ -52,7 +52,7 @@ func (d *TrustDecoder) Err() error {
 func (d *TrustDecoder) All(yield func(*rib.Saved) bool) {
 	for s := new(rib.Saved); d.next(s) && yield(s); {
 	}
-	d.paths = numbered[attrs.Path]{parse: d.paths.parse} // they are many, and the caller may have more to do
+	d.paths.known = list[attrs.Path]{} // they are many, and the caller may have more to do
 }
 
 // next overwrites s with a record, and reports whether there was a sound one.
@@ -165,28 +165,4 @@ func (d *TrustDecoder) number(most uint64) uint64 {
 
 func (d *TrustDecoder) duration() time.Duration {
 	return time.Duration(d.number(math.MaxInt64/uint64(time.Millisecond))) * time.Millisecond
-}
-
-// numbered reads what numbering wrote.
-type numbered[T any] struct {
-	parse func([]byte) (T, error)
-	pages []*[pageSize]T // one slice would leave five times its size behind as it grew
-	last  uint64
-}
-
-const pageSize = 1024
-
-// read returns a value and its number.
-func (n *numbered[T]) read(d *TrustDecoder) (T, rib.PathNumber) {
-	if number := d.number(n.last); number > 0 {
-		return n.pages[number/pageSize][number%pageSize], rib.PathNumber(number)
-	}
-	value, err := n.parse(d.bytes(int(d.number(maxValueSize))))
-	d.fail(err)
-	n.last++
-	if int(n.last/pageSize) == len(n.pages) {
-		n.pages = append(n.pages, new([pageSize]T))
-	}
-	n.pages[n.last/pageSize][n.last%pageSize] = value
-	return value, rib.PathNumber(n.last)
 }

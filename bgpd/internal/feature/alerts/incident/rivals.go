@@ -91,12 +91,6 @@ func related(path, trusted attrs.Path) bool {
 
 // anyTrusted reports whether match holds for a trusted path of a prefix inside
 // block, other than except.
-func anyTrusted(table *rib.RIB, block, except netip.Prefix, match func(attrs.Path) bool) (found bool) {
-	table.Walk(&rib.Cursor{Within: block}, walkLimit, func(dest *rib.Destination) bool {
-		found = dest.Prefix != except && slices.ContainsFunc(dest.Routes, func(route rib.Route) bool {
-			return route.Trusted && match(route.Set.Path())
-		})
-		return !found
-	})
-	return found
+func anyTrusted(table *rib.RIB, block, except netip.Prefix, match func(attrs.Path) bool) bool {
+	return table.AnyTrusted(block, walkLimit, func(p netip.Prefix, path attrs.Path) bool { return match(path) && p != except })
 }

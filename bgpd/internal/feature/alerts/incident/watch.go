@@ -55,6 +55,9 @@ func (s *space) isOwn(prefix netip.Prefix) bool {
 // the paths of the prefix or its cover. A prefix also counts for watched space inside
 // it, unless servedByOther says that a longer prefix takes that traffic.
 func (s *space) watchOf(prefix netip.Prefix, trusted []attrs.Path, servedByOther func(inner netip.Prefix) bool) string {
+	if s.byPrefix.Size()+len(s.byOrigin) == 0 {
+		return ""
+	}
 	if name, ok := s.byPrefix.LookupPrefix(prefix); ok {
 		return name
 	}
