@@ -152,6 +152,43 @@ func TestNeighborMayAskForSilence(t *testing.T) {
 	}
 }
 
+func TestNewDiscriminatorIsEchoedAtOnce(t *testing.T) {
+	for theirs, ours := range map[uint8]uint8{0: 0, flagDemand: flagPoll} {
+		w := upWire(t, usual, usual)
+		m := &w.ends[0]
+		now, p := m.lastSent, m.remote
+		p.mine, p.flags = 9, theirs
+		m.receive(p, now)
+		if got, due := m.transmit(now); !due || got.yours != 9 || got.flags != ours {
+			t.Errorf("after flags %#x: sent %+v, %v", theirs, got, due)
+		}
+		p.flags |= flagFinal
+		m.receive(p, now)
+		if _, due := m.transmit(now); due || m.polling || m.state != Up {
+			t.Errorf("after flags %#x: not settled: %+v", theirs, m)
+		}
+	}
+}
+
+func TestChangeWhileDownIsSentAtOnce(t *testing.T) {
+	m, now := newMachine(1, usual), time.Unix(1e9, 0)
+	m.receive(packet{state: AdminDown, detectMult: 1, mine: 2, requiredMinRx: time.Second}, now)
+	m.transmit(now)
+	m.configure(usual)
+	if p, due := m.transmit(now); due {
+		t.Errorf("sent %+v, though nothing changed", p)
+	}
+	m.configure(Timers{100 * ms, 200 * ms, 3})
+	if p, due := m.transmit(now); !due || p.requiredMinRx != 200*ms {
+		t.Errorf("new timers: sent %+v, %v", p, due)
+	}
+	now = now.Add(m.detectionTime())
+	m.expire(now)
+	if p, due := m.transmit(now); !due || p.yours != 0 {
+		t.Errorf("silence: sent %+v, %v", p, due)
+	}
+}
+
 func TestPacketFromAfarIsDiscarded(t *testing.T) {
 	const link = 7
 	neighbor := netip.MustParseAddr("192.0.2.2")

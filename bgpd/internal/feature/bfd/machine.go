@@ -31,7 +31,7 @@ type machine struct {
 
 	lastReceived, lastSent time.Time // lastReceived is zero once the Detection Time has passed
 	jitter                 float64   // the share of the interval to wait this time
-	sendAtOnce             bool      // the neighbour is to hear of a change without waiting for the interval
+	sendAtOnce             bool      // the neighbour is to hear of a change without waiting for the interval (section 6.8.7)
 	final                  bool      // a Poll is to be answered
 }
 
@@ -53,6 +53,7 @@ func (m *machine) configure(timers Timers) {
 	switch {
 	case m.state != Up:
 		timers.TxInterval = max(timers.TxInterval, slowInterval)
+		m.sendAtOnce = m.sendAtOnce || timers != m.advertised
 		m.advertised, m.inForce, m.polling, m.justPolled = timers, timers, false, false
 	case !m.polling && !m.justPolled && timers != m.advertised:
 		m.advertised, m.polling = timers, true
@@ -63,6 +64,7 @@ func (m *machine) configure(timers Timers) {
 
 // receive follows section 6.8.6.
 func (m *machine) receive(p packet, now time.Time) {
+	newDiscriminator := p.mine != m.remote.mine
 	m.remote, m.lastReceived = p, now
 	switch {
 	case m.polling && p.has(flagFinal):
@@ -82,6 +84,15 @@ func (m *machine) receive(p packet, now time.Time) {
 		m.enter(Up, noDiagnostic)
 	}
 	m.final = m.final || p.has(flagPoll)
+	if newDiscriminator {
+		// In Demand mode no periodic packet would make up for a lost one (section 6.6).
+		m.sendAtOnce, m.polling = true, m.polling || m.remoteDemands()
+	}
+}
+
+// remoteDemands reports whether Demand mode is active on the neighbour (section 6.8).
+func (m *machine) remoteDemands() bool {
+	return m.remote.has(flagDemand) && m.state == Up && m.remote.state == Up
 }
 
 func (m *machine) txInterval() time.Duration {
@@ -100,6 +111,7 @@ func (m *machine) expire(now time.Time) {
 	}
 	// Its receive interval is forgotten too, or one packet with a huge one could stop us sending for an hour.
 	m.lastReceived, m.remote.mine, m.remote.state, m.remote.requiredMinRx = time.Time{}, 0, Down, time.Microsecond
+	m.sendAtOnce = true
 	if m.state > Down {
 		m.enter(Down, detectionTimeExpired)
 	}
@@ -107,7 +119,7 @@ func (m *machine) expire(now time.Time) {
 
 // nextSend is when the next periodic packet is due, if any is (section 6.8.7).
 func (m *machine) nextSend() (time.Time, bool) {
-	demand := m.remote.has(flagDemand) && m.state == Up && m.remote.state == Up && !m.polling
+	demand := m.remoteDemands() && !m.polling
 	return m.lastSent.Add(time.Duration(m.jitter * float64(m.txInterval()))), !demand && m.remote.requiredMinRx > 0
 }
 
