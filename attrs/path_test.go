@@ -115,3 +115,20 @@ func TestParseASN(t *testing.T) {
 		}
 	}
 }
+
+func TestPathReaderKeepsEarlierPathsWhole(t *testing.T) {
+	var reader PathReader
+	var got, want []Path
+	for i := range 3000 {
+		path := Sequence(64500, ASN(65000+i)).Prepend(64501, i%300)
+		wire, _ := path.MarshalBinary()
+		read, err := reader.Read(wire)
+		if err != nil {
+			t.Fatal(err)
+		}
+		got, want = append(got, read), append(want, path)
+	}
+	if _, err := reader.Read([]byte{2, 1, 0}); err == nil || !slices.Equal(got, want) {
+		t.Errorf("the paths differ, or a bad one gives the error %v", err)
+	}
+}

@@ -234,3 +234,21 @@ func TestRestoreRevivesNoDeniedPath(t *testing.T) {
 	r.hear(p, "BCO")
 	expect(t, "quarantined", r.quarantined(p), "X")
 }
+
+func TestAnyTrustedSeesPresentTrustedRoutesInsideAPrefix(t *testing.T) {
+	inside := netip.PrefixFrom(p.Addr(), p.Bits()+1)
+	r := warm(t, "BCX", "BO", "CO")
+	r.hear(inside, "BO")
+	r.hear(inside, "X")
+	r.lose(asC, p)
+	seen := func(within netip.Prefix, limit int) (paths string) {
+		r.AnyTrusted(within, limit, func(prefix netip.Prefix, path attrs.Path) bool {
+			paths += fmt.Sprint(spell(path), prefix.Bits()-p.Bits(), ";")
+			return false
+		})
+		return paths
+	}
+	expect(t, "in all", seen(p, 10), "BO0;BO1;")
+	expect(t, "in one prefix", seen(p, 1), "BO0;")
+	expect(t, "inside", seen(inside, 10), "BO1;")
+}

@@ -30,8 +30,8 @@ func (r *RestoredPaths) Set(path attrs.Path, number uint32) SetID {
 	if *set == 0 {
 		a := attrs.Attributes{Path: path}
 		packed := a.Pack()
-		*set = t.addSet(&Set{Attributes: packed, Neighbor: t.Restored.id, flags: setPathOnly}, packed, &a, false)
-		*t.sets.unhashed.At(*set), r.highest = true, max(r.highest, number)
+		*set = t.addSet(&Set{Attributes: packed, Neighbor: t.Restored.id, flags: setPathOnly | setUnhashed}, packed, &a, false)
+		r.highest = max(r.highest, number)
 	}
 	return *set
 }

@@ -26,13 +26,12 @@ type Set struct {
 	OriginAS   attrs.ASN // 0 if the path ends in an AS_SET
 	Neighbor   NeighborID
 	PathLen    uint16
-	Origin     attrs.Origin
-	Reason     policy.Reason // of import policy
 	flags      setFlags
+	Reason     policy.Reason // of import policy
 	mark       packedMark
 }
 
-type setFlags uint8
+type setFlags uint16
 
 const (
 	setEdited setFlags = 1 << iota // attributeSets.received has it as it came
@@ -43,7 +42,14 @@ const (
 	setPathOnly
 	setHasRequest
 	setBlackhole // of host routes that ask for one
+	setUnhashed  // see RestoredPaths
 )
+
+// The top bits of the flags hold the ORIGIN, which keeps a Set within 48 bytes.
+const originShift = 14
+
+// Origin returns the ORIGIN.
+func (s *Set) Origin() attrs.Origin { return attrs.Origin(s.flags >> originShift) }
 
 // Path returns the AS_PATH.
 func (s *Set) Path() attrs.Path { return s.Attributes.Path() }
@@ -73,7 +79,6 @@ func PathLen(p attrs.Path) uint16 { return uint16(min(p.Len(), math.MaxUint16)) 
 type attributeSets struct {
 	store.Slab[SetID, Set]
 	byHash   hashtable.Table[SetID]
-	unhashed store.Column[SetID, bool] // see RestoredPaths
 	received store.Column[SetID, attrs.Set]
 }
 
@@ -127,9 +132,7 @@ func (t *Table) Release(id SetID) {
 	if s.references > 0 {
 		return
 	}
-	if t.sets.unhashed.Get(id) {
-		*t.sets.unhashed.At(id) = false
-	} else {
+	if s.flags&setUnhashed == 0 {
 		t.sets.byHash.Remove(t.hashOf(t.Received(id), s.Neighbor), id)
 	}
 	n := t.neighbors[s.Neighbor]
@@ -184,6 +187,7 @@ func (t *Table) hashOf(received attrs.Set, n NeighborID) uint64 {
 // a. Only want's Attributes, Neighbor, LocalPref, Reason, flags and mark are read.
 // ourNextHop says that import policy has set the next hop.
 func (t *Table) intern(want Set, received attrs.Set, a *attrs.Attributes, ourNextHop bool) SetID {
+	want.flags |= setFlags(a.Origin) << originShift
 	if want.Attributes != received {
 		want.flags |= setEdited
 	}
@@ -212,7 +216,7 @@ func (t *Table) intern(want Set, received attrs.Set, a *attrs.Attributes, ourNex
 func (t *Table) addSet(want *Set, received attrs.Set, a *attrs.Attributes, ourNextHop bool) SetID {
 	id, s := t.sets.Alloc()
 	*s = *want
-	s.references, s.MED, s.Origin, s.PathLen, s.OriginAS = 1, a.MED.Value, a.Origin, PathLen(a.Path), t.OriginOf(a.Path)
+	s.references, s.MED, s.PathLen, s.OriginAS = 1, a.MED.Value, PathLen(a.Path), t.OriginOf(a.Path)
 	n := t.neighbors[want.Neighbor]
 	n.sets++
 	if (a.NextHop.IsValid() || a.LinkLocal.IsValid()) && !s.IsBlackhole() {

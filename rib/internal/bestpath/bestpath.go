@@ -126,8 +126,8 @@ func (p Process) BeforeMED(a, b *adjin.Set) (int, Criterion) {
 		return cmp.Compare(b.LocalPref, a.LocalPref), ByLocalPref
 	case a.PathLen != b.PathLen:
 		return cmp.Compare(a.PathLen, b.PathLen), ByPathLength
-	case a.Origin != b.Origin:
-		return cmp.Compare(a.Origin, b.Origin), ByOrigin
+	case a.Origin() != b.Origin():
+		return cmp.Compare(a.Origin(), b.Origin()), ByOrigin
 	}
 	return 0, ByNothing
 }

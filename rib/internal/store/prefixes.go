@@ -116,6 +116,7 @@ func (t *Prefixes) FindOrAdd(p netip.Prefix, hint Hint) (id PrefixID, added bool
 func (t *Prefixes) addRow(p netip.Prefix, k key) PrefixID {
 	id, r := t.rows.Alloc()
 	r.key = k
+	t.byFamily[k.family()].Add(id)
 	if k.isLong() {
 		t.index.long[id] = p
 	}
@@ -125,7 +126,6 @@ func (t *Prefixes) addRow(p netip.Prefix, k key) PrefixID {
 // enter puts a row where it can be found.
 func (t *Prefixes) enter(at position, k key, id PrefixID) {
 	t.index.insert(at, k, id)
-	t.byFamily[k.family()].Add(id)
 	if k.bits() == 0 {
 		t.defaults[k.family()] = id
 	}
@@ -135,7 +135,6 @@ func (t *Prefixes) enter(at position, k key, id PrefixID) {
 func (t *Prefixes) Remove(id PrefixID) {
 	at, _ := t.index.seek(t.Prefix(id))
 	t.index.delete(at)
-	t.byFamily[t.Family(id)].Remove(id)
 	if t.IsDefault(id) {
 		t.defaults[t.Family(id)] = 0
 	}
@@ -143,6 +142,7 @@ func (t *Prefixes) Remove(id PrefixID) {
 }
 
 func (t *Prefixes) freeRow(id PrefixID) {
+	t.byFamily[t.Family(id)].Remove(id)
 	if t.rows.At(id).key.isLong() {
 		delete(t.index.long, id)
 	}

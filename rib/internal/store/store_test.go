@@ -104,6 +104,9 @@ func TestBitmapAgreesWithMap(t *testing.T) {
 		}
 		expect(t, "next", b.Next(from), next)
 		expect(t, "count", b.count, len(want))
+		later := slices.DeleteFunc(slices.Sorted(maps.Keys(want)), func(id PrefixID) bool { return id < from })
+		expect(t, "stretch", slices.Equal(new(Stretch).Take(&b, next, Window), later[:min(len(later), Window)]), true)
+		expect(t, "all", len(slices.Collect(b.All)), len(want))
 	}
 }
 
@@ -186,4 +189,8 @@ func expect[V comparable](t *testing.T, what string, got, want V) {
 	if got != want {
 		t.Fatalf("%s: got %v, want %v", what, got, want)
 	}
+}
+
+func TestDistinct(t *testing.T) {
+	expect(t, "left", [4]PrefixID(Distinct([]PrefixID{0, 7, 7, 0, 0, 1, 7, 3, 3})), [4]PrefixID{7, 1, 7, 3})
 }

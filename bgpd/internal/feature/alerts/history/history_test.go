@@ -125,3 +125,11 @@ func FuzzRead(f *testing.F) {
 		}
 	})
 }
+
+func TestLackingMarksTheLinksNotSeenInThatDirection(t *testing.T) {
+	h := New()
+	h.Learn(prefix, []attrs.ASN{1, 2, 3, 4}, start)
+	if got := h.Lacking([]attrs.ASN{9, 1, 2, 4, 3}); got != 0b11010 {
+		t.Errorf("got %b", got)
+	}
+}
