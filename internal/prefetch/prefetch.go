@@ -10,7 +10,7 @@ import "unsafe"
 // LineSize is that of the cache, in bytes.
 const LineSize = 64
 
-// Of asks for a small value.
+// Of asks for a small value, whose type must not be empty.
 func Of[T any](p *T) { lines(unsafe.Pointer(p), unsafe.Sizeof(*p)) }
 
 // All asks for a short slice.
@@ -21,4 +21,8 @@ func All[T any](s []T) {
 }
 
 // String asks for the start of a string.
-func String(s string) { lines(unsafe.Pointer(unsafe.StringData(s)), uintptr(min(len(s), LineSize))) }
+func String(s string) {
+	if s != "" {
+		lines(unsafe.Pointer(unsafe.StringData(s)), uintptr(min(len(s), LineSize)))
+	}
+}

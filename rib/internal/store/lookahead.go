@@ -9,8 +9,8 @@ import (
 // Window is how many prefixes are looked up and prefetched together.
 const Window = 128
 
-// A table of fewer leaves stays in the cache, and a set of fewer members gains nothing from Prefetch.
-const fewLeaves, fewMembers = 16, 16
+// fewLeaves stay in the cache without help.
+const fewLeaves = 16
 
 // A Hint is what Lookahead has found out about a prefix. FindOrAdd checks it,
 // since the table may have changed since. The zero Hint says nothing.
@@ -46,8 +46,8 @@ func (l *Lookahead) Add(run []netip.Prefix) {
 	}
 }
 
-// Find looks the window up, and returns its IDs, with 0 for a prefix that is not
-// there. It asks for their rows. It returns none if the table is too small to gain from that.
+// Find looks the window up and prefetches its rows. It returns the IDs, with 0 for a
+// prefix that is not there, or none if the table is too small to gain from that.
 //
 // Prefixes that share attributes came together from the first neighbour too, and
 // were numbered in a row. So the next ID is tried before the index is searched.

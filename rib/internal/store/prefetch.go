@@ -53,6 +53,9 @@ func (b *Bitmap) Prefetch(ids []PrefixID) { prefetchShared(&b.words, ids, 6) }
 // Prefetch asks for what Update reads.
 func (t *Timers) Prefetch(ids []PrefixID) { prefetchShared(&t.blocks, ids, blockBits) }
 
+// fewMembers gain nothing from Prefetch.
+const fewMembers = 16
+
 // Stretch is the part of a Bitmap that its reader has last prefetched.
 type Stretch struct {
 	first, last PrefixID

@@ -61,7 +61,14 @@ func (ds *denials) formerIncident(cause Cause, path attrs.Path, key uint64) *rec
 	return nil
 }
 
+// A comeback is not looked at while maxComebacks denied routes wait. One of them that fools the
+// neighbour is enough to open the incident again.
+const maxComebacks = 16384
+
 func (ds *denials) add(d deniedRoute) {
+	if d.back != nil && len(ds.fresh)+len(ds.stillFooled) >= maxComebacks {
+		return
+	}
 	ds.fresh = append(ds.fresh, d)
 	ds.hooks.Wake()
 }

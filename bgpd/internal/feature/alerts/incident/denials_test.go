@@ -5,7 +5,9 @@ import (
 	"testing"
 	"time"
 
+	"dbgp/attrs"
 	"dbgp/bgpd/internal/core/state"
+	"dbgp/policy"
 	"dbgp/rib"
 )
 
@@ -113,4 +115,20 @@ func TestMonitorModeTakesNoWayAroundAFooledNeighbor(t *testing.T) {
 	r.deny()
 	r.wait(2 * quiet)
 	r.wantState(Open, "")
+}
+
+func TestAFlappingDeniedRouteWaitsInBoundedMemory(t *testing.T) {
+	r := newRouter(t)
+	r.announce(part, fooledPath)
+	r.deny()
+	r = r.restart()
+	path, _ := attrs.ParsePath(fooledPath)
+	for range 2 * maxComebacks {
+		r.tracker.Observe(&rib.Event{
+			Time: r.now, Kind: rib.Rejected, Reason: policy.ReasonDenied, Prefix: netip.MustParsePrefix(part), Neighbor: &policy.Neighbor{}, Path: path,
+		})
+	}
+	if waiting := len(r.tracker.denials.fresh); waiting != maxComebacks {
+		t.Errorf("%d routes wait", waiting)
+	}
 }
