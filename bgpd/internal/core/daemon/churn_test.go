@@ -99,7 +99,6 @@ func TestAnHourOfChurnLeavesNothingBehind(t *testing.T) {
 	}
 	t.Logf("live heap %d KiB, then %d KiB", heap[0]>>10, heap[1]>>10)
 	// An hour brings 18,000 attribute sets, so this is under 24 bytes for each. The history of links takes a part.
-	if grown := heap[1] - heap[0]; grown > 416<<10 {
-		t.Errorf("the heap grew by %d KiB", grown>>10)
-	}
+	// A save that is under way holds buffers of about that size, so the test waits for them to go.
+	waitFor(t, "the heap has grown by at most 416 KiB", true, func() bool { return liveHeap()-heap[0] <= 416<<10 })
 }
