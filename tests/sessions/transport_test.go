@@ -20,6 +20,7 @@ type pair struct {
 	callerHost, answererHost *lab.Host
 	caller, answerer         *lab.Daemon
 	callerAddr, answererAddr netip.Addr
+	sessions                 int // that the caller had at the last waitNewSession
 }
 
 func inBothFamilies(t *testing.T, test func(*testing.T, *pair)) {
@@ -52,9 +53,16 @@ func (p *pair) configure(caller, answerer string) {
 	p.caller.Reload(caller)
 }
 
-func (p *pair) waitSessions(n int) {
+// waitNewSession waits for a session after the last one that it saw. There may have been two,
+// since a reload that changes the password ends one that comes up while it is under way.
+func (p *pair) waitNewSession() {
 	p.t.Helper()
-	lab.EventuallyEqual(p.t, "sessions so far", n, func() int { return show(p.caller, p.answererAddr.String()).Sessions })
+	last := p.sessions
+	lab.Eventually(p.t, "there is a new session", func() bool {
+		n := show(p.caller, p.answererAddr.String())
+		p.sessions = n.Sessions
+		return n.Sessions > last && n.State == "established"
+	})
 	waitState(p.t, p.answerer, p.callerAddr.String(), "established")
 }
 
@@ -73,7 +81,7 @@ func TestMultihop(t *testing.T) {
 		p.configure("", "multihop = 2")
 		waitError(t, p.caller, p.answererAddr.String(), "no route to host") // the TTL ran out
 		p.configure("multihop = 2", "multihop = 2")
-		p.waitSessions(1)
+		p.waitNewSession()
 	})
 }
 
@@ -82,7 +90,7 @@ func TestGTSM(t *testing.T) {
 		p.configure("gtsm = true\nmultihop = 2", "gtsm = true")
 		waitError(t, p.answerer, p.callerAddr.String(), "its TTL was 254")
 		p.configure("gtsm = true\nmultihop = 2", "gtsm = true\nmultihop = 2")
-		p.waitSessions(1)
+		p.waitNewSession()
 
 		// The caller's kernel checks what comes back.
 		p.configure("gtsm = true", "gtsm = true\nmultihop = 2")
@@ -98,10 +106,10 @@ func TestMD5(t *testing.T) {
 		p.configure(second, first)
 		waitDrop(t, p.answererHost, "TcpExtTCPMD5Failure")
 		p.configure(first, first)
-		p.waitSessions(1)
+		p.waitNewSession()
 		p.configure(second, second)
-		p.waitSessions(2)
+		p.waitNewSession()
 		p.configure(none, none)
-		p.waitSessions(3)
+		p.waitNewSession()
 	})
 }
